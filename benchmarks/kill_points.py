@@ -23,8 +23,8 @@ from pathlib import Path
 
 import online.cli.serving  # noqa: F401 - loaded once, so that each forked service starts at once
 from online.cli import main as f2arm
+from online.experiments.run import run
 from online.live import state
-from online.study.run import run
 
 LINKS = "src,dst,capacity\na,b,60\nb,c,45\nc,d,70\nb,d,30\n"
 SETUPS = [("jfsrd", "trace", "7"), ("lean", "trace", "7"), ("jfsrd", "wall", "off"), ("lean", "wall", "off")]

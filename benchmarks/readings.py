@@ -13,10 +13,10 @@ import numpy as np
 
 from benchmarks.common import INSTANCES, print_table
 from online import read_topology, solve
+from online.algorithms.configurations import WINDOW, find_windows
+from online.algorithms.jfsrd import Jfsrd, plan, rate_determination
 from online.formats import read_flows
 from online.model import Control
-from online.selection.configurations import WINDOW, find_windows
-from online.selection.jfsrd import Jfsrd, plan, rate_determination
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows
 

@@ -42,8 +42,8 @@ class Case(NamedTuple):
 def measure(topology, algorithm, flows):
     """All flows join at once, then come the events, and one recomputation at the very end."""
     from online import load_scenario
+    from online.experiments.inputs import prepare
     from online.replay import replay
-    from online.study.inputs import prepare
 
     scenario = load_scenario(None, topology=str(topology), flows=flows, events=EVENTS, algorithm=algorithm)
     inputs, stamps = prepare(scenario), []

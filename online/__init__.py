@@ -6,14 +6,27 @@ The names in `__all__`, and those of `online.testing`, are the public library. E
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from online.model import Change, ClearRate, InputError, Join, Leave, Network, SetRate
+from online.model import (
+    Change,
+    ClearRate,
+    InputError,
+    Join,
+    Leave,
+    LinkDown,
+    LinkUp,
+    Measure,
+    Network,
+    Reroute,
+    SetCapacity,
+    SetRate,
+)
 
 if TYPE_CHECKING:
+    from online.experiments.run import run
+    from online.experiments.scenario import load_scenario
+    from online.experiments.tune import Tuning, tune
     from online.formats import ReadOptions, Trace, read_topology, read_trace, write_topology, write_trace
     from online.manager import FlowControl, FlowRate, Manager, Solution, solve
-    from online.study.run import run
-    from online.study.scenario import load_scenario
-    from online.study.tune import Tuning, tune
 
 __all__ = [
     "Change",
@@ -23,9 +36,14 @@ __all__ = [
     "InputError",
     "Join",
     "Leave",
+    "LinkDown",
+    "LinkUp",
     "Manager",
+    "Measure",
     "Network",
     "ReadOptions",
+    "Reroute",
+    "SetCapacity",
     "SetRate",
     "Solution",
     "Trace",
@@ -45,9 +63,9 @@ _LAZY = {
     **dict.fromkeys(("FlowControl", "FlowRate", "Manager", "Solution", "solve"), "online.manager"),
     **dict.fromkeys(("ReadOptions", "Trace", "read_topology", "read_trace"), "online.formats"),
     **dict.fromkeys(("write_topology", "write_trace"), "online.formats"),
-    **dict.fromkeys(("Tuning", "tune"), "online.study.tune"),
-    "load_scenario": "online.study.scenario",
-    "run": "online.study.run",
+    **dict.fromkeys(("Tuning", "tune"), "online.experiments.tune"),
+    "load_scenario": "online.experiments.scenario",
+    "run": "online.experiments.run",
 }
 
 

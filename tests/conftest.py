@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 
 def pytest_configure():
     """Compile the kernels once, before the workers and the tests' own processes would each do it."""
-    for name in "replay", "selection.baseline", "selection.jfsrd", "selection.lean":
+    for name in "replay", "algorithms.baseline", "algorithms.jfsrd", "algorithms.lean":
         import_module(f"online.{name}")
 
 

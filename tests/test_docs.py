@@ -24,7 +24,7 @@ import pytest
 import typer
 
 from online.cli import build_app
-from online.study.scenario import Scenario
+from online.experiments.scenario import Scenario
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from online.cli.output import print_table, say
-from online.study.report.text import count, duration, number, percent, schedule, volume
+from online.report.text import count, duration, number, percent, schedule, volume
 
 Summary = Mapping[str, Any]
 _WORST_SHOWN = 5

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from online import formats
 from online.cli import output
+from online.experiments.inputs import prepare
+from online.experiments.scenario import Scenario
 from online.live.flows import Flow
 from online.live.lines import Lines, Stop
 from online.live.loop import Loop
@@ -16,8 +18,6 @@ from online.live.requests import Request, RequestReader
 from online.live.service import Program, Service, Settings
 from online.live.store import Store, StoreError, locked, open_copy, open_store
 from online.model import Event, InputError, Join, Network, Origin, Timed
-from online.study.inputs import prepare
-from online.study.scenario import Scenario
 from online.switch import Command, Driver, Rule
 from online.switch.layout_file import read_layout
 from online.switch.worker import working

@@ -1,8 +1,8 @@
 """The local updates of `lean`."""
 
+from online.algorithms.lean import Lean
 from online.manager.updates import Updates
 from online.model import Control
-from online.selection.lean import Lean
 from online.sharing.flows import Flows, Instant
 
 

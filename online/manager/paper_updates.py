@@ -6,9 +6,9 @@ and Rate Determination then runs once, on the links of all the flows that they c
 
 from typing import Any
 
+from online.algorithms.jfsrd import Jfsrd
 from online.manager.updates import Updates
 from online.model import Control
-from online.selection.jfsrd import Jfsrd
 from online.sharing.flows import Flows, Instant
 
 

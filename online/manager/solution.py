@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from online.algorithms import algorithm_for
 from online.model import TOLERANCE, Control, Join, Network
-from online.selection import algorithm_for
 from online.sharing.flows import Flows
 
 

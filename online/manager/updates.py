@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from online.algorithms import Algorithm, algorithm_for
 from online.model import Control
-from online.selection import Algorithm, algorithm_for
 from online.sharing.flows import Flows, Instant
 
 

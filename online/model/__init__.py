@@ -2,7 +2,24 @@
 
 from online.model.control import ALGORITHMS, UPDATES, Control
 from online.model.errors import InputError, Origin, suggest
-from online.model.events import TOLERANCE, Change, ClearRate, Event, Join, Leave, RuleChange, SetRate
+from online.model.events import (
+    TOLERANCE,
+    Change,
+    ClearRate,
+    Decision,
+    Event,
+    FlowEvent,
+    Join,
+    Leave,
+    LinkDown,
+    LinkEvent,
+    LinkUp,
+    Measure,
+    Reroute,
+    RuleChange,
+    SetCapacity,
+    SetRate,
+)
 from online.model.network import Link, Network, Node
 from online.model.routing import ROUTINGS
 from online.model.trace import Header, Timed
@@ -15,16 +32,24 @@ __all__ = [
     "Change",
     "ClearRate",
     "Control",
+    "Decision",
     "Event",
+    "FlowEvent",
     "Header",
     "InputError",
     "Join",
     "Leave",
     "Link",
+    "LinkDown",
+    "LinkEvent",
+    "LinkUp",
+    "Measure",
     "Network",
     "Node",
     "Origin",
+    "Reroute",
     "RuleChange",
+    "SetCapacity",
     "SetRate",
     "Timed",
     "suggest",

@@ -7,3 +7,5 @@ MAX_PERIODS = 100_000_000
 MAX_RATE = 1e15
 """Mbit/s, for demands and capacities: sums and products of rates stay finite."""
 MAX_PRIORITY = 1e6
+MAX_CONNECTIONS = 1_000_000_000
+"""For one flow. Sums over all flows stay exact in a float."""

@@ -30,7 +30,7 @@ Floats = Annotated[NDArray[Any], np.dtype(np.float64)]
 
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 _OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_PACKAGES = ("sharing", "selection", "replay")
+_PACKAGES = ("sharing", "algorithms", "replay")
 
 
 class _Kernel(CPUDispatcher):

@@ -4,7 +4,7 @@ import highspy
 import pytest
 
 from online import Change, ClearRate, Join, Leave, Manager, Network, SetRate, solve
-from online.selection.milp import Milp
+from online.algorithms.milp import Milp
 from tests.core import plain
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from online import Change, ClearRate, Join, Leave, Manager, Network, SetRate
-from online.selection.jfsrd import Jfsrd
+from online.algorithms.jfsrd import Jfsrd
 from tests.core import plain
 from tests.core.test_jfsrd import fig_2
 

@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 
 from online import Change, Join, Leave
+from online.experiments.inputs import prepare
+from online.experiments.run import run
+from online.experiments.scenario import load_scenario
 from online.model import Header, Timed
-from online.study.inputs import prepare
-from online.study.run import run
-from online.study.scenario import load_scenario
 from online.workload.classes import FlowClass, classify
 from tests.formats.samples import refusal
 

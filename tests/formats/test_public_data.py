@@ -4,9 +4,9 @@ import re
 
 import pytest
 
+from online.experiments.run import run
 from online.formats import read_any, read_topology
 from online.formats.description import describe
-from online.study.run import run
 from tests.formats.samples import refusal, trace_of
 
 N = r"([0-9.]+)"

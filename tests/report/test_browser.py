@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from online import run
-from online.study.report import page as pages
-from online.study.tune import tune
+from online.experiments.tune import tune
+from online.report import page as pages
 
 CHURN = {"topology": "topozoo/Claranet", "events": 600, "delay": 0.5, "load": 1.2}
 NAMES = ["</script><script>alert(1)</script>", "<img src=x onerror=alert(2)>", "<a href='x'>b</a>", "=1+1", "&lt;%{x}"]

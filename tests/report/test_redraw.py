@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from online.study.report.layout import place_nodes
+from online.report.layout import place_nodes
 
 INPUT = ("--topology", "topozoo/Claranet", "--events", 200)
 
@@ -95,7 +95,7 @@ def test_a_missing_folder_and_a_sweep_among_runs_are_refused(f2arm, saved):
 
 
 def test_drawing_loads_neither_plotly_nor_the_compiler(saved):
-    script = "import sys, pathlib, online.study.report.redraw as r; r.redraw([pathlib.Path('a')]); print(*sys.modules)"
+    script = "import sys, pathlib, online.report.redraw as r; r.redraw([pathlib.Path('a')]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert {"plotly", "numba", "pandas"}.isdisjoint(loaded)
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from online.experiments.sweep import Task, cluster, sweep
+from online.experiments.tune import tune
 from online.model import InputError
-from online.study.sweep import Task, cluster, sweep
-from online.study.tune import tune
 
 pytest.importorskip("distributed")
 

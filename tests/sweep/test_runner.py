@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from online.experiments.sweep import Attachment, Task, estimate, keys, sweep
 from online.model import Control, InputError, Network
-from online.study.sweep import Attachment, Task, estimate, keys, sweep
 
 
 def values(outcomes):
@@ -104,10 +104,10 @@ def test_the_key_changes_with_the_function_any_setting_and_the_network(tasks):
 def test_the_key_changes_with_the_products_code(tasks, tmp_path, monkeypatch):
     monkeypatch.setattr(keys.online, "__file__", str(tmp_path / "__init__.py"))
     monkeypatch.setattr(keys, "code_digest", keys.code_digest.__wrapped__)
-    (tmp_path / "selection").mkdir()
+    (tmp_path / "algorithms").mkdir()
 
     def key_with(source):
-        (tmp_path / "selection" / "lean.py").write_bytes(source)
+        (tmp_path / "algorithms" / "lean.py").write_bytes(source)
         return keys.task_key(Task(tasks.square, (1,)))
 
     assert key_with(b"STEPS = 1\n") == key_with(b"STEPS = 1\r\n") != key_with(b"STEPS = 2\n")
@@ -131,7 +131,7 @@ def test_no_worker_outlives_a_script_that_is_stopped(tmp_path, stop):
         f"import signal, sys; sys.path.insert(0, {str(Path(__file__).parent)!r})\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from sweep_tasks import hang\n"
-        "from online.study.sweep import Task, sweep\n"
+        "from online.experiments.sweep import Task, sweep\n"
         "sweep([Task(hang, (folder,)) for folder in ('pids', './pids', 'pids/.')], jobs=2)\n"
     )
     pids = tmp_path / "pids"

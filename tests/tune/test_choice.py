@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from online.study.scenario import load_scenario
-from online.study.sweep import Outcome
-from online.study.tune.plan import Plan, Setting
-from online.study.tune.results import Trial, summarise
+from online.experiments.scenario import load_scenario
+from online.experiments.sweep import Outcome
+from online.experiments.tune.plan import Plan, Setting
+from online.experiments.tune.results import Trial, summarise
 
 SCENARIO = load_scenario(topology="topozoo/Claranet")
 

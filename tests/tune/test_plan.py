@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from online.experiments.tune.periods import Pace, derive_periods
+from online.experiments.tune.plan import load_plan
 from online.model import InputError, Join, Leave, Timed
-from online.study.tune.periods import Pace, derive_periods
-from online.study.tune.plan import load_plan
 
 
 def plan(source=None, **settings):

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from online import InputError, run
-from online.study.tune import parcel, tune
+from online.experiments.tune import parcel, tune
 
 ROOT = Path(__file__).parents[2]
 CHURN = {"topology": "topozoo/Claranet", "events": 400}

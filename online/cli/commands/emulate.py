@@ -31,12 +31,12 @@ def command(
     """Play a small scenario on real TCP, through Open vSwitch in network namespaces (Linux, root)."""
     if os.name != "posix":
         raise InputError("emulation needs Linux, for its network namespaces. Run it in a Linux virtual machine.")
+    from online.experiments.inputs import prepare
+    from online.experiments.scenario import load_scenario
     from online.formats.units import parse_duration
     from online.live.emulation.play import emulate
     from online.live.emulation.sandbox import EmulationError
     from online.live.service import Settings
-    from online.study.inputs import prepare
-    from online.study.scenario import load_scenario
 
     try:
         seconds = parse_duration(hold)

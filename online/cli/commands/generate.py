@@ -21,12 +21,12 @@ def command(
     reading: options.Settings,
 ) -> None:
     """Write a seeded synthetic trace, and the topology with capacities to match."""
-    from online.study.generate import TOPOLOGY, TRACE, write_inputs
-    from online.study.inputs import prepare
-    from online.study.report.text import count, duration
-    from online.study.scenario import load_scenario
-    from online.study.staging import check_folder
-    from online.study.unused import unused_settings
+    from online.experiments.generate import TOPOLOGY, TRACE, write_inputs
+    from online.experiments.inputs import prepare
+    from online.experiments.scenario import load_scenario
+    from online.experiments.staging import check_folder
+    from online.experiments.unused import unused_settings
+    from online.report.text import count, duration
 
     chosen = load_scenario(scenario, **settings, **reading, **options.given(out=out))
     if chosen.out is None:

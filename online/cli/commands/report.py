@@ -23,7 +23,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Redraw the report of a saved run or sweep, or compare several runs."""
-    from online.study.report.redraw import redraw
+    from online.report.redraw import redraw
 
     page = redraw(folders, out)
     if json:

@@ -41,10 +41,10 @@ def command(
     reading: options.Settings,
 ) -> None:
     """Repeat the paper's evaluation: controlled and unsatisfied flows against flows and load."""
-    from online.study.report.text import count
-    from online.study.reproduce import make_plan, reproduce
-    from online.study.reproduce.tables import HEADINGS, LEGEND, finding_tables
-    from online.study.staging import REPORT
+    from online.experiments.reproduce import make_plan, reproduce
+    from online.experiments.reproduce.tables import HEADINGS, LEGEND, finding_tables
+    from online.experiments.staging import REPORT
+    from online.report.text import count
 
     if not out.strip():
         raise InputError("--out is empty. Give a folder.")

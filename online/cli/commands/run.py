@@ -25,11 +25,11 @@ def command(
 ) -> None:
     """Replay a trace through the manager, and measure it."""
     from online.cli.run_table import print_runs
-    from online.study.inputs import prepare
-    from online.study.run import run_folder, run_prepared
-    from online.study.scenario import load_scenario
-    from online.study.staging import REPORT
-    from online.study.unused import unused_settings
+    from online.experiments.inputs import prepare
+    from online.experiments.run import run_folder, run_prepared
+    from online.experiments.scenario import load_scenario
+    from online.experiments.staging import REPORT
+    from online.experiments.unused import unused_settings
 
     chosen = load_scenario(scenario, **settings, **reading, **options.given(compare=compare, out=out))
     folder = run_folder(chosen)

@@ -49,7 +49,7 @@ def command(
 
     with stop_signals() as stop:  # before the slow imports, so that an early SIGTERM ends cleanly too
         from online.cli.serving import Job
-        from online.study.scenario import load_scenario
+        from online.experiments.scenario import load_scenario
 
         job = Job(load_scenario(scenario, **settings, **reading), clock, state, switches, dry_run)
         if failure := job.clear_switches() if clear_switches else job.serve(stop):

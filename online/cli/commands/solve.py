@@ -20,10 +20,10 @@ def command(
     reading: options.Settings,
 ) -> None:
     """Choose the flows to control, and their rates, for one set of flows."""
-    from online.study.inputs import prepare
-    from online.study.scenario import load_scenario
-    from online.study.snapshot import solve_snapshot
-    from online.study.unused import unused_settings
+    from online.experiments.inputs import prepare
+    from online.experiments.scenario import load_scenario
+    from online.experiments.snapshot import solve_snapshot
+    from online.experiments.unused import unused_settings
 
     chosen = load_scenario(scenario, **settings, **reading)
     inputs = prepare(chosen, snapshot=True)
@@ -58,7 +58,7 @@ def _state(flow: Mapping[str, Any]) -> str:
 
 
 def _print_totals(solution: Mapping[str, Any]) -> None:
-    from online.study.report.text import count
+    from online.report.text import count
 
     output.say(
         f"{solution['algorithm']} controls {solution['controlled']:,} of {count(len(solution['flows']), 'flow')}: "

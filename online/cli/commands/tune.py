@@ -11,7 +11,7 @@ from online.cli import options, output
 from online.cli.read_options import with_read_options
 
 if TYPE_CHECKING:
-    from online.study.report.saved_sweep import Candidate, Sweep
+    from online.report.saved_sweep import Candidate, Sweep
 
 
 def _list(text: str, *names: str, default: str | bool = False) -> Any:
@@ -53,9 +53,9 @@ def command(
     reading: options.Settings,
 ) -> None:
     """Sweep periods, algorithms and seeds, and recommend a setting."""
-    from online.study.report.saved_sweep import Sweep
-    from online.study.tune.plan import load_plan
-    from online.study.tune.tuner import SweepError, carry_out
+    from online.experiments.tune.plan import load_plan
+    from online.experiments.tune.tuner import SweepError, carry_out
+    from online.report.saved_sweep import Sweep
 
     given = {name: ",".join(value) if name in _LISTS else value for name, value in settings.items()}
     chosen, plan = load_plan(scenario, given | reading | options.given(out=out))
@@ -110,7 +110,7 @@ def _print(sweep: "Sweep", out: str | None) -> None:
 
 
 def _row(candidate: "Candidate") -> list[str]:
-    from online.study.report.text import duration, number
+    from online.report.text import duration, number
 
     verdict = candidate.verdict.partition(",")[0]
     figures = candidate.controlled_max, candidate.rule_rate, candidate.violation_seconds

@@ -1,0 +1,77 @@
+"""Satisfying everyone again with few new rules, after events have left someone short.
+
+A short link can be relieved from either end. Controlling its largest flows lowers its need. Holding its smallest flows
+at their grants raises its level. The first also keeps levels low, which holds small flows down on every other link
+that they cross, so it is preferred unless it takes twice the rules, as among many equal demands.
+"""
+
+from online.algorithms.repair import control_within_capacity
+from online.sharing.compiler import Indices, kernel
+from online.sharing.maxmin import ENOUGH, fill
+from online.sharing.members import members_of, rank
+from online.sharing.table import NONE, Table
+
+_PREFERENCE = 2
+_AT_ONCE = 8
+"""One in this many of the flows that a link seems to need is controlled before the next solve."""
+
+
+@kernel
+def raise_capped(table: Table, flows: Indices) -> None:
+    """Lift the rules that grants have outgrown."""
+    for flow in flows:
+        if 0 <= table.flows[flow].rule < table.flows[flow].grant:
+            control_within_capacity(table, flow)
+
+
+@kernel
+def list_largest(table: Table, short: int) -> int:
+    """List in `found` the largest flows that would have to be controlled, and return how many."""
+    link, largest = table.links[short], table.flows[table.links[short].largest]
+    rest, count = link.rest, 0
+    for flow in members_of(table, short)[: rank(table, short, largest.grant, largest.age) + 1][::-1]:
+        record = table.flows[flow]
+        if record.group != NONE:
+            sharers = link.unfrozen - count
+            if count and (sharers == 0 or rest / sharers >= record.grant * table.totals[0].headroom * ENOUGH):
+                break
+            table.found[count] = flow
+            rest, count = rest - record.grant, count + 1
+    return count
+
+
+@kernel
+def list_wasteful(table: Table, short: int, flows: Indices) -> int:
+    """List the smallest flows that would have to be held at their grants. Return how many; 0 if `flows` is too few."""
+    link, count = table.links[short], 0
+    deficit = link.need * link.unfrozen - link.rest
+    for flow in members_of(table, short):
+        record = table.flows[flow]
+        rate = record.rule
+        if record.group != NONE:
+            group = table.links[record.group]
+            rate = group.level if group.solve == table.totals[0].solves else link.need
+        if count == len(flows):
+            break
+        if rate - record.grant > link.need / 4:
+            flows[count] = flow
+            deficit, count = deficit - (rate - record.grant), count + 1
+            if deficit <= 0:
+                return count
+    return 0
+
+
+@kernel
+def relieve(table: Table, scratch: Indices) -> bool:
+    """Control flows while someone is short. Return whether anyone was."""
+    short = fill(table, True)
+    anyone = short != NONE
+    while short != NONE:
+        flows = table.found[: list_largest(table, short)]
+        count = list_wasteful(table, short, scratch[: len(flows) // _PREFERENCE])
+        if count:
+            flows = scratch[:count]
+        for flow in flows[: 1 + len(flows) // _AT_ONCE]:
+            control_within_capacity(table, flow)
+        short = fill(table, True)
+    return anyone

@@ -1,0 +1,32 @@
+"""Synthetic inputs as files."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from online import formats
+from online.experiments.inputs import Inputs
+from online.experiments.scenario import Scenario
+from online.experiments.staging import staged
+from online.model import Join, Timed
+
+TOPOLOGY, TRACE = "topology.csv", "trace.csv"
+_REPORT_EVERY = 4096
+
+
+def write_inputs(scenario: Scenario, inputs: Inputs, out: Path, progress: Callable[[int, int], None]) -> None:
+    """Files that replay as the scenario does, with no further flag: routes that are not the default are spelled out."""
+    network = inputs.network
+
+    def events() -> Iterator[Timed]:
+        for done, timed in enumerate(inputs.trace):
+            if done % _REPORT_EVERY == 0:
+                progress(done, inputs.events)
+            join = timed.event
+            if isinstance(join, Join) and network.routing != "shortest":
+                timed = timed._replace(event=replace(join, path=network.route(join.src, join.dst)))
+            yield timed
+
+    with staged(out, inputs=scenario.sources) as folder:
+        formats.write_topology(network, folder / TOPOLOGY)
+        formats.write_trace(events(), folder / TRACE)

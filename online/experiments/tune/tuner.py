@@ -1,0 +1,109 @@
+"""From a scenario to a finished sweep and its folder."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from online.experiments.inputs import prepare
+from online.experiments.scenario import Scenario
+from online.experiments.staging import REPORT, SUMMARY, check_folder, staged, write_json
+from online.experiments.sweep import sweep
+from online.experiments.sweep.runner import check_workers
+from online.experiments.tune.parcel import Parcel, pack
+from online.experiments.tune.periods import derive_periods
+from online.experiments.tune.plan import Plan, in_order, load_plan
+from online.experiments.tune.results import Trial, Tuning, summarise
+from online.model import InputError
+from online.report import text
+from online.report.sheet import write_sheet
+from online.report.sweep_page import write_sweep_report
+
+FINISHED = "finished"
+"""The folder, inside `out`, from which a sweep resumes."""
+
+
+class SweepError(RuntimeError):
+    """No run finished, and the input is not to blame."""
+
+
+def tune(
+    scenario: Scenario | str | PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **settings: Any,
+) -> Tuning:
+    """Sweep a scenario (or a scenario file), recommend a setting, and return a flat record for each run.
+
+    `settings` are those of a scenario, and win over its own. Besides, `periods`, `drifts`, `algorithms` and `margins`
+    are lists to sweep, `seeds` is a count or a list, and `max_controlled`, `max_rule_rate` and `max_violation_seconds`
+    limit the choice. With `out`, the results are written there, and the same call resumes an interrupted sweep.
+
+    The runs go to `jobs` local processes (by default one for each core), or to the Dask `scheduler` at that address.
+    `progress` is called with the runs finished and their total. Runs that fail raise a warning, unless all do.
+    """
+    tuning = carry_out(*load_plan(scenario, settings), jobs=jobs, scheduler=scheduler, progress=progress)
+    if failures := tuning.summary["failures"]:
+        problem = f"{text.count(len(failures), 'run')} of the sweep failed. The first: {failures[0]['error']}"
+        warnings.warn(problem, RuntimeWarning, stacklevel=2)
+    return tuning
+
+
+def carry_out(
+    scenario: Scenario,
+    plan: Plan,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    announce: Callable[[list[str], dict[str, int]], None] = lambda notes, skipped: None,
+) -> Tuning:
+    """`announce` is told what was assumed and skipped in the input, before any run starts."""
+    check_workers(jobs, scheduler)
+    plan.grid()  # refuses too many runs before any trace is made
+    out = None if scenario.out is None else check_folder(Path(scenario.out), ("sweep",))
+    with TemporaryDirectory(prefix="f2arm-") as scratch:
+        parcels = _parcels(scenario, plan, Path(scratch))
+        first = parcels[plan.seeds[0]]
+        notes = [*first.inputs.notes, *_seed_notes(scenario, plan)]
+        announce(notes, first.inputs.skipped)
+        if not plan.periods:
+            present = [scenario.period] if "period" in scenario.model_fields_set else []
+            plan = replace(plan, periods=in_order([*derive_periods(first.pace), *present, None]))
+        cases = {(setting, seed): setting.applied(scenario, seed) for setting in plan.grid() for seed in plan.seeds}
+        tasks = [parcels[seed].task(case) for (_, seed), case in cases.items()]
+        outcomes = sweep(tasks, store=out and out / FINISHED, jobs=jobs, scheduler=scheduler, progress=progress)
+    trials = [Trial(setting, seed, outcome) for (setting, seed), outcome in zip(cases, outcomes, strict=True)]
+    if all(outcome.error is not None for outcome in outcomes):
+        fault = InputError if outcomes[0].bad_input else SweepError
+        raise fault(f"every run failed. The first, {text.setting(*trials[0].setting)}: {outcomes[0].error}")
+    for case, outcome in zip(cases.values(), outcomes, strict=True):
+        if outcome.error is None:
+            outcome.value["settings"] = case.settings()  # with this machine's paths, not a worker's
+    tuning = Tuning(summarise(scenario, plan, trials, notes))
+    if out is not None:
+        with staged(out, inputs=scenario.sources) as folder:
+            write_sheet(folder / "runs.csv", tuning)
+            write_sweep_report(tuning.summary, folder / REPORT)
+            write_json(folder / SUMMARY, tuning.summary)
+    return tuning
+
+
+def _parcels(scenario: Scenario, plan: Plan, scratch: Path) -> dict[int, Parcel]:
+    """The inputs of each seed. A file is the same for all."""
+    if scenario.source is None:
+        return {seed: pack(prepare(scenario.replace(seed=seed)), scratch / str(seed)) for seed in plan.seeds}
+    return dict.fromkeys(plan.seeds, pack(prepare(scenario), scratch / "trace"))
+
+
+def _seed_notes(scenario: Scenario, plan: Plan) -> list[str]:
+    if len(plan.seeds) == 1:
+        return []
+    if scenario.source is None:
+        return [f"Each further seed ({', '.join(map(str, plan.seeds[1:]))}) has a trace of its own."]
+    return ["Every seed replays the same trace, so the intervals show only how lean's search and the timings vary."]

@@ -1,0 +1,31 @@
+"""Settings that are valid, but change nothing beside the others. The user is told, since it is rarely meant."""
+
+from collections.abc import Callable
+
+from online.experiments.scenario import Scenario
+from online.experiments.scenario_file import SWEEP_KEYS
+
+
+def _runs(*algorithms: str) -> Callable[[Scenario], bool]:
+    return lambda scenario: not set(algorithms).isdisjoint(scenario.compare or [scenario.algorithm])
+
+
+_NEEDS: dict[str, tuple[str, Callable[[Scenario], bool]]] = {
+    "effort": ("--algorithm lean or exact", _runs("lean", "exact")),
+    "change_cost": ("--algorithm lean", _runs("lean")),
+    "time_limit": ("--algorithm lean or exact", _runs("lean", "exact")),
+    "tail": ("--lives pareto", lambda scenario: scenario.lives == "pareto"),
+    "mix": ("--demands classes", lambda scenario: scenario.demands == "classes"),
+    "mean_demand": ("--demands gravity or lognormal", lambda scenario: scenario.demands != "classes"),
+    "day": ("--daily", lambda scenario: scenario.daily > 0),
+}
+
+
+def unused_settings(scenario: Scenario) -> list[str]:
+    """A sentence for each."""
+    notes = [
+        f"The setting {name} has no effect without {needed}."
+        for name, (needed, acts) in _NEEDS.items()
+        if getattr(scenario, name) != Scenario.model_fields[name].default and not acts(scenario)
+    ]
+    return notes + [f"Only `f2arm tune` reads the setting {name}." for name in SWEEP_KEYS if scenario.origin(name)]

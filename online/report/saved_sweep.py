@@ -1,0 +1,111 @@
+"""Reading the summary of a sweep: what its page and its table need of it, checked."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from online.report import text
+from online.report.saved import Amount, Run, Saved
+
+
+class Mean(Saved):
+    mean: Amount
+    ci95: Amount | None
+
+    def __str__(self) -> str:
+        return text.number(self.mean) + (f" ± {text.number(float(f'{self.ci95:.2g}'))}" if self.ci95 else "")
+
+
+class Setting(Saved):
+    algorithm: str
+    margin: Amount
+    period: Amount | None
+    recompute_on_drift: Amount | None
+
+    @property
+    def name(self) -> str:
+        return text.setting(self.algorithm, self.margin, self.period, self.recompute_on_drift)
+
+    @property
+    def family(self) -> str:
+        """All but the schedule."""
+        return self.algorithm + (f", margin {text.exact_percent(self.margin)}" if self.margin else "")
+
+    @property
+    def when(self) -> str:
+        """'30 s', 'off' or 'drift 10%'."""
+        return text.schedule(self.period, self.recompute_on_drift).removeprefix("period ")
+
+
+class Candidate(Setting):
+    recommended: bool
+    nearest: bool
+    front: bool
+    serves: bool
+    fits: bool
+    controlled_mean: Mean
+    controlled_max: Mean
+    switch_rules_max: Mean
+    rule_rate: Mean
+    recomputations: Mean
+    compute_seconds: Mean
+    violation_seconds: Mean
+    active_mean: Mean
+
+    @property
+    def verdict(self) -> str:
+        """Its marks, the weightiest first."""
+        marks = {
+            "chosen": self.recommended,
+            "nearest": self.nearest,
+            "over limit": not self.fits,
+            "violates": not self.serves,
+            "front": self.front,
+        }
+        return ", ".join(mark for mark, holds in marks.items() if holds)
+
+
+class Failure(Setting):
+    seed: int
+    error: str
+
+
+class Sweep(Saved):
+    """The summary.json of a sweep."""
+
+    reason: str
+    flags: str | None
+    candidates: list[Candidate]
+    runs: Annotated[list[Run], Field(min_length=1)]
+    failures: list[Failure]
+    notes: list[str]
+    settings: dict[str, Any]
+
+    @property
+    def chosen(self) -> Candidate | None:
+        """The recommended setting, or else the nearest."""
+        return next((one for one in self.candidates if one.recommended or one.nearest), None)
+
+    @property
+    def seeds(self) -> int:
+        return len({run.seed for run in self.runs})
+
+    @property
+    def faults(self) -> list[str]:
+        """A sentence for each error, with the runs that ended in it."""
+        runs: dict[str, list[str]] = {}
+        for failure in self.failures:
+            runs.setdefault(failure.error, []).append(f"{failure.name}, seed {failure.seed}")
+        return [
+            f"{first}{f', and {len(others):,} more' if others else ''}: {error}"
+            for error, (first, *others) in runs.items()
+        ]
+
+    @property
+    def scope(self) -> str:
+        first = self.runs[0]
+        parts = [
+            f"{text.count(first.events, 'event')} of {first.traffic_name} over {text.duration(first.duration)}",
+            f"{text.count(len(self.candidates), 'setting')}, {text.count(self.seeds, 'seed')}",
+        ]
+        return "; ".join([*parts, f"delay {text.duration(first.delay)}"] if first.delay else parts)

@@ -1,8 +1,0 @@
-"""Plain TCP: control nothing."""
-
-from online.selection.algorithm import Algorithm
-
-
-class Tcp(Algorithm):
-    def solve(self) -> None:
-        self.flows.release_all()

@@ -1,7 +1,0 @@
-"""Many independent runs, on local cores or a Dask cluster, that resume and fail one by one."""
-
-from online.study.sweep.runner import sweep
-from online.study.sweep.statistics import Estimate, estimate
-from online.study.sweep.task import Attachment, Outcome, Task
-
-__all__ = ["Attachment", "Estimate", "Outcome", "Task", "estimate", "sweep"]
