@@ -18,7 +18,10 @@ from contextlib import suppress
 from online.experiments.sweep.task import Outcome, Task
 
 _ATTEMPTS = 2
-_START = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); from online.experiments.sweep.worker import serve; serve()"
+_START = (
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "from online.experiments.sweep.worker import serve; serve()"
+)
 
 
 def local_cores() -> int:
