@@ -4,7 +4,7 @@ from typing import Any
 
 from online.formats.options import DEFAULTS, ReadOptions
 from online.formats.reading import Location, read_any
-from online.formats.sketch import Topology
+from online.formats.topology import Topology
 from online.formats.trace import Trace
 from online.model import Network
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from online.formats.content import Content
 from online.formats.options import DEFAULTS, ReadOptions
-from online.formats.recognition import recognise
+from online.formats.readers.content import Content
+from online.formats.readers.recognition import recognise
 from online.formats.rows import Account
-from online.formats.sketch import Sketch, Topology
-from online.formats.text import Source
-from online.formats.times import may_be_days
+from online.formats.tables.times import may_be_days
+from online.formats.text.source import Source
+from online.formats.topology import Topology, TopologyBuilder
 from online.formats.trace import Trace, assemble, busiest_instant
 from online.model import Network
 
@@ -73,10 +73,10 @@ def read_any(
 def _topology(source: Source, content: Content) -> Topology:
     if content.topology is None:
         raise source.error(f"this is read as traffic ({content.format}), and has no links. Give a topology here.")
-    sketch = Sketch(source)
-    content.topology(sketch)
+    builder = TopologyBuilder(source)
+    content.topology(builder)
     with source.at(None):
-        return sketch.finish(content.format)
+        return builder.finish(content.format)
 
 
 def _trace(source: Source, content: Content, network: Network | None, *, snapshot: bool) -> Trace:

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from online.formats.errors import UnsettledError
-from online.formats.text import Source
+from online.formats.text.source import Source
 from online.model import Change, Event, InputError, Join, Leave, Origin
 
 JOIN, CHANGE, LEAVE, END = range(4)

@@ -2,17 +2,15 @@
 
 import gzip
 import io
-import os
-import secrets
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-from online.formats.cells import join_path, quoted
+from online.files import replacing
 from online.formats.spool import Spool
-from online.formats.text import check_name
-from online.model import Change, InputError, Join, Network, Timed
+from online.formats.tables.cells import join_path, quoted
+from online.formats.text.source import check_name
+from online.model import Change, Join, Network, Timed
 
 _LINK_COLUMNS = ("src", "dst", "capacity", "weight", "oneway", "src_label", "dst_label")
 _EVENT_COLUMNS = (
@@ -102,25 +100,7 @@ def _write(path: str | PathLike[str], columns: Sequence[str], required: int, row
         for row in spool:
             yield ",".join([*row[:required], *(row[place] if place < len(row) else "" for place in extra)]) + "\n"
 
-    _replace(Path(path), lines())
-
-
-def _replace(path: Path, lines: Iterable[str]) -> None:
-    in_place = os.path.exists(path) and not os.path.isfile(path)  # a pipe or a terminal
-    target = path if in_place else Path(os.path.realpath(path))
-    draft = target if in_place else target.with_name(f".unfinished-{secrets.token_hex(6)}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with open(draft, "wb") as file:
-            packed = gzip.GzipFile("", "wb", 6, file, mtime=0) if path.suffix.lower() == ".gz" else file
-            with io.TextIOWrapper(packed, "utf-8", newline="") as text:
-                text.writelines(lines)
-        if not in_place:
-            draft.replace(target)
-    except (OSError, UnicodeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot write {str(path)!r}: {reason}. Choose another path.") from None
-    finally:
-        if not in_place:
-            with suppress(OSError):
-                draft.unlink()
+    with replacing(Path(path), "Choose another path.") as file:
+        packed = gzip.GzipFile("", "wb", 6, file, mtime=0) if Path(path).suffix.lower() == ".gz" else file
+        with io.TextIOWrapper(packed, "utf-8", newline="") as text:
+            text.writelines(lines())

@@ -12,12 +12,12 @@ import orjson
 from online.formats import ReadOptions, event_from_json
 from online.formats.addresses import Placement, parse_address
 from online.formats.errors import shown
-from online.formats.json_text import as_cell
 from online.formats.limits import MAX_KEYS, MAX_LINE
-from online.formats.packets import read_packet
 from online.formats.readers.native_traffic import TRACE
-from online.formats.table import Columns, Table
-from online.formats.text import Source
+from online.formats.readers.packets import read_packet
+from online.formats.tables.json_text import as_cell
+from online.formats.tables.table import Columns, Table
+from online.formats.text.source import Source
 from online.model import Event, Header, InputError, Join, Network, suggest
 from online.switch.match import FIELDS, Match
 

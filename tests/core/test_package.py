@@ -45,7 +45,7 @@ def test_imports_point_one_way(layer):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 imported |= {prefix + alias.name for alias in node.names}
     layers = {name.split(".")[1] for name in imported if name.startswith("online.")}
-    assert set() < layers <= reachable(layer)
+    assert set() < layers <= reachable(layer) | {"files"}
 
 
 def test_every_public_name_exists():

@@ -1,1 +1,1 @@
-"""One format a file. Each has a `probe`, which says whether a source is in that format and how to read it."""
+"""One format a file. Each has a `probe`, which `recognition` tries in turn."""

@@ -7,12 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
-from online.formats import cells, limits, units
-from online.formats.content import Content
+from online.formats import limits, units
+from online.formats.readers.content import Content
 from online.formats.readers.demands import Entry, series_rows
 from online.formats.rows import Account, Row
-from online.formats.table import numbers_of, rate_reader
-from online.formats.text import Source, natural_order
+from online.formats.tables import cells
+from online.formats.tables.table import numbers_of, rate_reader
+from online.formats.text.source import Source, natural_order
 from online.model import InputError, Network, Origin
 
 _NUMBERS_ALONE = re.compile(r'[-+.,;"\s]*+[0-9][-+0-9.,;eE"\s]*')

@@ -11,14 +11,14 @@ from dataclasses import replace
 from fractions import Fraction
 
 from online.formats import limits, units
-from online.formats.content import Content
 from online.formats.errors import UnsettledError, shown
-from online.formats.headings import Fields, key
 from online.formats.numbers import scaled
-from online.formats.packets import DST_PORT, PROTOCOL, SRC_PORT, read_packet
+from online.formats.readers.content import Content
+from online.formats.readers.packets import DST_PORT, PROTOCOL, SRC_PORT, read_packet
 from online.formats.rows import Account, Row, lifetime
-from online.formats.table import Columns, Refuse, Rows, Table
-from online.formats.times import later, may_be_days
+from online.formats.tables.headings import Fields, key
+from online.formats.tables.table import Columns, Refuse, Rows, Table
+from online.formats.tables.times import later, may_be_days
 from online.model import InputError, Origin
 from online.model.limits import MAX_RATE
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from online.formats import limits
-from online.formats.content import Content
 from online.formats.errors import shown
-from online.formats.sketch import Sketch, Way
-from online.formats.text import Source, composed
+from online.formats.readers.content import Content
+from online.formats.text.source import Source, composed
+from online.formats.topology import TopologyBuilder, Way
 
 _START = re.compile(r"(?:^|[\s\"])graph\s*\[")
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
@@ -31,8 +31,8 @@ def probe(source: Source) -> Content | None:
     return Content("gml", _read) if _START.search(source.opening[:2000]) else None
 
 
-def _read(sketch: Sketch) -> None:
-    source = sketch.source
+def _read(builder: TopologyBuilder) -> None:
+    source = builder.source
     graphs = _parse(source).find("graph")
     if len(graphs) != 1:
         raise source.error(f"the file holds {len(graphs)} graphs. Give a file with one.")
@@ -40,11 +40,11 @@ def _read(sketch: Sketch) -> None:
     for node in graphs[0].find("node"):
         drawn = next((block.values for block in node.find("graphics")), {})
         with source.at(node.line):
-            sketch.add_described_node(composed(node.values.get("id", "")), drawn | node.values)
+            builder.add_described_node(composed(node.values.get("id", "")), drawn | node.values)
     for edge in graphs[0].find("edge"):
         src, dst = (composed(edge.values.get(end, "")) for end in ("source", "target"))
         with source.at(edge.line):
-            sketch.add_described_link(src, dst, edge.values, way, edge.line)
+            builder.add_described_link(src, dst, edge.values, way, edge.line)
 
 
 def _parse(source: Source) -> _Block:

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 
-from online.formats import xml_tree
-from online.formats.content import Content
-from online.formats.sketch import Sketch, Way
-from online.formats.text import Source, composed
-from online.formats.xml_tree import Element
+from online.formats.readers.content import Content
+from online.formats.text import xml_tree
+from online.formats.text.source import Source, composed
+from online.formats.text.xml_tree import Element
+from online.formats.topology import TopologyBuilder, Way
 
 
 def probe(source: Source) -> Content | None:
     return Content("graphml", _read) if xml_tree.root_tag(source) == "graphml" else None
 
 
-def _read(sketch: Sketch) -> None:
-    source = sketch.source
+def _read(builder: TopologyBuilder) -> None:
+    source = builder.source
     root = xml_tree.parse(source)
     outermost = list(root.find("graph"))
     if len(outermost) != 1:
@@ -26,14 +26,14 @@ def _read(sketch: Sketch) -> None:
             raise source.error("a hyperedge is no link. Replace it with a node and edges.", hyperedge.line)
         for node in graph.find("node"):
             with source.at(node.line):
-                sketch.add_described_node(composed(node.attributes.get("id", "")), node_keys.attributes(node))
+                builder.add_described_node(composed(node.attributes.get("id", "")), node_keys.attributes(node))
     for graph in graphs:
         default = str(graph.attributes.get("edgedefault") == "directed")
         for edge in graph.find("edge"):
             way = Way.ONE if edge.attributes.get("directed", default).lower() in ("true", "1") else Way.BOTH
             src, dst = (composed(edge.attributes.get(end, "")) for end in ("source", "target"))
             with source.at(edge.line):
-                sketch.add_described_link(src, dst, edge_keys.attributes(edge), way, edge.line)
+                builder.add_described_link(src, dst, edge_keys.attributes(edge), way, edge.line)
 
 
 def _nested(graph: Element) -> Iterator[Element]:

@@ -4,11 +4,11 @@ import re
 from itertools import dropwhile, islice
 
 from online.formats import units
-from online.formats.content import Content
 from online.formats.errors import counted, shown
 from online.formats.numbers import Numbers
-from online.formats.sketch import Sketch, Way
-from online.formats.text import Source
+from online.formats.readers.content import Content
+from online.formats.text.source import Source
+from online.formats.topology import TopologyBuilder, Way
 
 _COUNTS = re.compile(r"([0-9]{1,12})\s+([0-9]{1,12})(?:\s+[0-9]{1,12})??\s+([0-9]{1,12})")
 """Some forks put a count of top-of-rack switches before that of the links."""
@@ -23,8 +23,8 @@ def probe(source: Source) -> Content | None:
     return Content("hpcc", _read) if _COUNTS.fullmatch(first) and _LINK.fullmatch(link) else None
 
 
-def _read(sketch: Sketch) -> None:
-    source = sketch.source
+def _read(builder: TopologyBuilder) -> None:
+    source = builder.source
     lines = source.content_lines()
     header, first = next(lines)
     counts = _COUNTS.fullmatch(first)
@@ -33,7 +33,7 @@ def _read(sketch: Sketch) -> None:
     nodes, switches, links = map(int, counts.groups())
     with source.at(header):
         for node in range(nodes):
-            sketch.add_node(str(node))
+            builder.add_node(str(node))
     rows = dropwhile(lambda row: _IDS.fullmatch(row[1]), lines)
     found = 0
     for found, (number, line) in enumerate(islice(rows, links), 1):
@@ -43,13 +43,13 @@ def _read(sketch: Sketch) -> None:
                     f"{shown(line)} is not link {found:,} of {links:,}. Write: 0 1 100Gbps 1us 0.", number
                 )
             capacity = units.read_rate(link[3], "rate", _NUMBERS, units.BIT_PER_SECOND, "bytes")  # as ns-3 reads it
-            sketch.add_link(str(int(link[1])), str(int(link[2])), capacity, None, Way.BOTH, number)
+            builder.add_link(str(int(link[1])), str(int(link[2])), capacity, None, Way.BOTH, number)
     if found < links:
         raise source.error(
             f"the header declares {counted(links, 'link')}, but there are {found:,}. Correct it.", header
         )
     surplus = [bool(_LINK.fullmatch(line)) for _, line in rows]
-    sketch.facts |= {"switches": switches, "link_lines_not_read": sum(surplus)}
+    builder.facts |= {"switches": switches, "link_lines_not_read": sum(surplus)}
     if surplus:
         source.note(
             f"The header declares {counted(links, 'link')}, so {counted(len(surplus), 'more line')} went unread "

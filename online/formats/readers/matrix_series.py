@@ -9,15 +9,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from online.formats import limits, units
-from online.formats.content import Content
 from online.formats.errors import UnsettledError, counted, shown
 from online.formats.numbers import Numbers
 from online.formats.readers import sndlib
+from online.formats.readers.content import Content
 from online.formats.readers.demands import Entry, read_entries, series_rows
 from online.formats.rows import Account, Row
 from online.formats.spool import Spool
-from online.formats.text import Source, natural_order
-from online.formats.times import Times
+from online.formats.tables.times import Times
+from online.formats.text.source import Source, natural_order
 from online.model import InputError, Network, Origin
 
 _STAMP = re.compile(

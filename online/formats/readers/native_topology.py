@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from online.formats.errors import shown
-from online.formats.headings import SOURCE, TARGET, Fields
-from online.formats.sketch import CAPACITY, WEIGHT, Sketch, Way
-from online.formats.table import Columns, Table
-from online.formats.text import check_name
+from online.formats.tables.headings import SOURCE, TARGET, Fields
+from online.formats.tables.table import Columns, Table
+from online.formats.text.source import check_name
+from online.formats.topology import CAPACITY, WEIGHT, TopologyBuilder, Way
 from online.model import InputError
 
 FIELDS = Fields(
@@ -21,21 +21,21 @@ FIELDS = Fields(
 _WAYS = dict.fromkeys(("", "no", "false", "0"), Way.BOTH_UNLESS_REVERSED) | dict.fromkeys(("yes", "true", "1"), Way.ONE)
 
 
-def read(table: Table, sketch: Sketch) -> None:
+def read(table: Table, builder: TopologyBuilder) -> None:
     columns = Columns(table, FIELDS)
     columns.note_ignored()
     read_capacity = columns.rates("capacity")
     for line, (src, dst, capacity, weight, oneway, src_label, dst_label) in columns.records():
         with table.source.at(line):
             for name, label, what in (src, src_label, "src"), (dst, dst_label, "dst"):
-                if check_name(name, what) not in sketch.nodes:
-                    sketch.add_node(name)
+                if check_name(name, what) not in builder.nodes:
+                    builder.add_node(name)
                 if label:
-                    sketch.nodes[name] = replace(sketch.nodes[name], label=check_name(label, "label"))
+                    builder.nodes[name] = replace(builder.nodes[name], label=check_name(label, "label"))
             if oneway.lower() not in _WAYS:
                 raise InputError(f"oneway is {shown(oneway)}. Write yes or no.")
             values = (
                 read_capacity(capacity) if capacity else None,
-                sketch.weight(weight, columns.numbers) if weight else None,
+                builder.weight(weight, columns.numbers) if weight else None,
             )
-            sketch.add_link(src, dst, *values, _WAYS[oneway.lower()], line)
+            builder.add_link(src, dst, *values, _WAYS[oneway.lower()], line)

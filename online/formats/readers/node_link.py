@@ -6,16 +6,16 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from online.formats import json_text
-from online.formats.content import Content
-from online.formats.json_text import Number, as_cell
 from online.formats.numbers import Numbers
-from online.formats.readers import tables
+from online.formats.readers import table_kinds
+from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
 from online.formats.rows import Account, Row
-from online.formats.sketch import Sketch, Way
-from online.formats.table import rate_reader
-from online.formats.text import Source, composed, natural_order
+from online.formats.tables import json_text
+from online.formats.tables.json_text import Number, as_cell
+from online.formats.tables.table import rate_reader
+from online.formats.text.source import Source, composed, natural_order
+from online.formats.topology import TopologyBuilder, Way
 from online.model import InputError, Network
 
 _LISTS = ("links", "edges")
@@ -24,26 +24,26 @@ _LISTS = ("links", "edges")
 def probe(source: Source) -> Content | None:
     lines = json_text.is_lines(source)
     if lines and not any(f'"{name}"' in source.opening.partition("\n")[0] for name in ("nodes", *_LISTS)):
-        return tables.classify(json_text.lines_table(source), "jsonl")
+        return table_kinds.classify(json_text.lines_table(source), "jsonl")
     if not source.opening.startswith(("{", "[")) or source.opening[1:2].isalpha():
         return None
     document = json_text.parse_document(source)
     if isinstance(document, list):
-        return tables.classify(json_text.array_table(source, document), "jsonl")
+        return table_kinds.classify(json_text.array_table(source, document), "jsonl")
     if not any(name in document for name in _LISTS):
-        return tables.classify(json_text.array_table(source, [document]), "jsonl")
+        return table_kinds.classify(json_text.array_table(source, [document]), "jsonl")
     graph = document.get("graph")
     demands = graph.get("demands") if isinstance(graph, dict) else None
     traffic = partial(_read_demands, document, demands) if demands else None
     return Content("node-link", partial(_read_graph, document), traffic)
 
 
-def _read_graph(document: Mapping[str, Any], sketch: Sketch) -> None:
-    source = sketch.source
+def _read_graph(document: Mapping[str, Any], builder: TopologyBuilder) -> None:
+    source = builder.source
     filled = [name for name in _LISTS if document.get(name)]
     if len(filled) > 1 and document["links"] != document["edges"]:
         raise source.error("there are both 'links' and 'edges', and they differ. Keep one list.")
-    names = _add_nodes(document, sketch)
+    names = _add_nodes(document, builder)
     links = _objects(source, document, filled[0]) if filled else []
     ends = [link.get(end) for link in links for end in ("source", "target")]
     places = {str(place): name for place, name in enumerate(names)}
@@ -54,21 +54,21 @@ def _read_graph(document: Mapping[str, Any], sketch: Sketch) -> None:
     for place, link in enumerate(links):
         with _within(source, f"{filled[0]}[{place}]"):
             src, dst = (composed(as_cell(link.get(end))) for end in ("source", "target"))
-            for end in () if names else {src, dst} - sketch.nodes.keys():
-                sketch.add_node(end)
+            for end in () if names else {src, dst} - builder.nodes.keys():
+                builder.add_node(end)
             src, dst = (places[src], places[dst]) if by_place else (src, dst)
-            sketch.add_described_link(src, dst, _attributes(link), way, None)
+            builder.add_described_link(src, dst, _attributes(link), way, None)
 
 
-def _add_nodes(document: Mapping[str, Any], sketch: Sketch) -> list[str]:
-    for place, node in enumerate(_objects(sketch.source, document, "nodes")):
+def _add_nodes(document: Mapping[str, Any], builder: TopologyBuilder) -> list[str]:
+    for place, node in enumerate(_objects(builder.source, document, "nodes")):
         attributes = _attributes(node)
         if isinstance(point := node.get("pos"), list) and len(point) == 2:
             attributes |= {"longitude": as_cell(point[0]), "latitude": as_cell(point[1])}
-        with _within(sketch.source, f"nodes[{place}]"):
+        with _within(builder.source, f"nodes[{place}]"):
             name = node["id"] if "id" in node else node.get("name", place)
-            sketch.add_described_node(composed(as_cell(name)), attributes)
-    return list(sketch.nodes)
+            builder.add_described_node(composed(as_cell(name)), attributes)
+    return list(builder.nodes)
 
 
 def _read_demands(
@@ -78,7 +78,7 @@ def _read_demands(
     source = account.source
     if not isinstance(demands, dict) or not all(isinstance(row, dict) for row in demands.values()):
         raise source.error("'demands' is not of the form {source: {target: rate}}. Correct it.")
-    own = Sketch(source)
+    own = TopologyBuilder(source)
     _add_nodes(document, own)
     known = Counter(name for node in (network.nodes if network else ()) for name in {node.id, node.label})
     names = {node.id: node.label for node in own.nodes.values() if node.label and known[node.label] == 1}

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from functools import partial
 
 from online.formats import units
-from online.formats.content import Content
 from online.formats.errors import counted, shown
 from online.formats.numbers import Numbers
+from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
 from online.formats.rows import Account, Row
-from online.formats.sketch import Sketch, Way, position
-from online.formats.text import Source, composed
+from online.formats.text.source import Source, composed
+from online.formats.topology import TopologyBuilder, Way, position
 from online.model import Network
 
 _SECTION = re.compile(r"(NODES|EDGES|DEMANDS)\s+([0-9]{1,12})", re.IGNORECASE)
@@ -28,15 +28,15 @@ def probe(source: Source) -> Content | None:
     return Content("repetita", _read_graph)
 
 
-def _read_graph(sketch: Sketch) -> None:
-    source = sketch.source
+def _read_graph(builder: TopologyBuilder) -> None:
+    source = builder.source
     for section, line, cells in _rows(source):
         with source.at(line):
             if section == "NODES":
-                sketch.add_node(str(len(sketch.nodes)), composed(cells[0]), position(cells[1], cells[2]))
+                builder.add_node(str(len(builder.nodes)), composed(cells[0]), position(cells[1], cells[2]))
             elif section == "EDGES":
                 capacity = units.read_rate(cells[4], "bw", _NUMBERS, units.KBIT_PER_SECOND)
-                sketch.add_link(cells[1], cells[2], capacity, _NUMBERS.plain(cells[3], "weight"), Way.ONE, line)
+                builder.add_link(cells[1], cells[2], capacity, _NUMBERS.plain(cells[3], "weight"), Way.ONE, line)
 
 
 def _read_demands(account: Account, _: Network | None) -> Iterator[Row]:

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from online.formats import units, xml_tree
-from online.formats.content import Content
+from online.formats import units
 from online.formats.errors import shown
-from online.formats.headings import Column
 from online.formats.numbers import Numbers
+from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
 from online.formats.rows import Account, Row
-from online.formats.sketch import Sketch, Way, position
-from online.formats.table import rate_reader
-from online.formats.text import Source, composed
+from online.formats.tables.headings import Column
+from online.formats.tables.table import rate_reader
+from online.formats.text import xml_tree
+from online.formats.text.source import Source, composed
+from online.formats.topology import TopologyBuilder, Way, position
 from online.model import Network
 
 _NUMBERS = Numbers(points_are_decimal=True)
@@ -141,11 +142,11 @@ def _section_lines(source: Source) -> Iterator[tuple[str, int, str]]:
         raise source.error(f"the section {section} never closes. Add its ), or copy the whole file again.", opened)
 
 
-def _read_network(document: Document, sketch: Sketch) -> None:
+def _read_network(document: Document, builder: TopologyBuilder) -> None:
     source = document.source
     for name, x, y, line in document.nodes:
         with source.at(line):
-            sketch.add_node(name, None, position(x, y))
+            builder.add_node(name, None, position(x, y))
     costs, installed = [], []
     for link in document.links:
         with source.at(link.line):
@@ -158,7 +159,7 @@ def _read_network(document: Document, sketch: Sketch) -> None:
     for link, cost, known in zip(document.links, costs, installed, strict=True):
         with source.at(link.line):
             capacity = read_capacity(link.capacity) if known else None
-            sketch.add_link(link.src, link.dst, capacity, cost if weighted else None, way, link.line)
+            builder.add_link(link.src, link.dst, capacity, cost if weighted else None, way, link.line)
     if not all(installed):
         source.note(
             f"No capacity is pre-installed on {installed.count(False):,} of {len(installed):,} links: it is unknown."

@@ -2,10 +2,10 @@
 
 import re
 
-from online.formats.content import Content
 from online.formats.readers import flow_records
-from online.formats.table import Refuse, Rows, Table
-from online.formats.text import Source
+from online.formats.readers.content import Content
+from online.formats.tables.table import Refuse, Rows, Table
+from online.formats.text.source import Source
 
 _FIELDS = "#fields"
 

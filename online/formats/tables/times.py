@@ -11,7 +11,7 @@ from online.formats import limits, units
 from online.formats.errors import UnsettledError, shown
 from online.formats.numbers import Numbers
 from online.formats.options import find_zone, time_unit_of
-from online.formats.text import Source
+from online.formats.text.source import Source
 from online.model import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

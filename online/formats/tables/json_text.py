@@ -9,10 +9,10 @@ from typing import Any
 import orjson
 
 from online.formats import limits
-from online.formats.cells import join_path
 from online.formats.errors import shown
-from online.formats.table import Refuse, Rows, Table
-from online.formats.text import Source, Structure, composed
+from online.formats.tables.cells import join_path
+from online.formats.tables.table import Refuse, Rows, Table
+from online.formats.text.source import Source, Structure, composed
 from online.model import InputError
 
 _NOT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)

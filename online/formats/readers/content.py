@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from online.formats.rows import Account, Row
-from online.formats.sketch import Sketch
+from online.formats.topology import TopologyBuilder
 from online.model import Network
 
 
@@ -17,7 +17,7 @@ class Content:
     """
 
     format: str
-    topology: Callable[[Sketch], None] | None = None
+    topology: Callable[[TopologyBuilder], None] | None = None
     traffic: Callable[[Account, Network | None], Iterable[Row]] | None = None
     snapshot: Callable[[Account, Network | None], Iterable[Row]] | None = None
     needs: str | None = None

@@ -10,10 +10,10 @@ from typing import Any
 
 from online.formats import units
 from online.formats.errors import counted, shown
-from online.formats.headings import Column, Fields
 from online.formats.numbers import Numbers
-from online.formats.table import rate_reader
-from online.formats.text import Source, check_name, composed
+from online.formats.tables.headings import Column, Fields
+from online.formats.tables.table import rate_reader
+from online.formats.text.source import Source, check_name, composed
 from online.model import InputError, Link, Network, Node, Origin, limits, suggest
 from online.model.network import merge_parallel
 
@@ -42,7 +42,7 @@ class Topology:
     facts: dict[str, Any]
 
 
-class Sketch:
+class TopologyBuilder:
     """Gathers nodes and links. Parallel links add their capacities, and self-loops carry nothing."""
 
     def __init__(self, source: Source) -> None:

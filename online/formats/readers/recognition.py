@@ -9,8 +9,6 @@ from importlib.resources import files
 from itertools import islice
 from pathlib import Path
 
-from online.formats import streams
-from online.formats.content import Content
 from online.formats.errors import shown
 from online.formats.options import ReadOptions
 from online.formats.readers import (
@@ -23,10 +21,12 @@ from online.formats.readers import (
     node_link,
     repetita,
     sndlib,
-    tables,
+    table_kinds,
     zeek,
 )
-from online.formats.text import Source
+from online.formats.readers.content import Content
+from online.formats.text import streams
+from online.formats.text.source import Source
 from online.model import InputError, Origin, suggest
 
 FORMATS = (
@@ -35,7 +35,7 @@ FORMATS = (
     "SNDlib, REPETITA and TopoHub demands; a folder or archive of SNDlib matrices; one matrix a row; "
     "nfdump CSV and text; Zeek conn.log as TSV or JSON."
 )
-_READERS = (graphml, sndlib, node_link, zeek, repetita, hpcc, gml, nfdump, tables, flat_matrices)
+_READERS = (graphml, sndlib, node_link, zeek, repetita, hpcc, gml, nfdump, table_kinds, flat_matrices)
 
 
 def recognise(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Source, Content]:

@@ -3,8 +3,8 @@
 from online.formats.addresses import parse_address
 from online.formats.errors import shown
 from online.formats.rows import Packet
-from online.formats.table import Columns
-from online.formats.text import check_name
+from online.formats.tables.table import Columns
+from online.formats.text.source import check_name
 from online.model import InputError
 from online.model.protocols import protocol_number
 

@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 from online.formats import limits
 from online.formats.errors import shown
-from online.formats.text import Source
+from online.formats.text.source import Source
 
 _MARKUP = re.compile(r"<!--.*?(?:-->|\Z)|<(?:!DOCTYPE\s+)?([A-Za-z_][\w:.-]*)", re.DOTALL)
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from online.formats import limits
-from online.formats.text import composed
+from online.formats.text.source import composed
 from online.model import InputError
 
 SEPARATORS = (",", ";", "\t", "|", " ")

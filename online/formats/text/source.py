@@ -13,22 +13,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 
-from online.formats import limits, streams
+from online.files import marked_encoding
+from online.formats import limits
 from online.formats.errors import UnsettledError, shown
 from online.formats.options import ReadOptions, is_encoding
+from online.formats.text import streams
 from online.model import InputError, Origin
 
 COMMENT_MARKS = ("#", "//", "```")
 MARK = "\ufeff"
 """Files that were joined end to end keep their byte-order marks, at the start of a line."""
 _HEAD = 1 << 17
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.:-]{1,40})")
 _UNDECODED = re.compile("[\ud800-\udfff]")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
@@ -69,11 +64,8 @@ class Source:
     @cached_property
     def encoding(self) -> str:
         start = self.first_bytes
-        for mark, encoding in _MARKS.items():
-            if start.startswith(mark):
-                return encoding
-        if self.options.encoding:
-            return self.options.encoding
+        if stated := marked_encoding(start) or self.options.encoding:
+            return stated
         for encoding, high, low in ("utf-16-le", 1, 0), ("utf-16-be", 0, 1):
             if start[high:400:2].count(0) > len(start[:400]) / 4 and not start[low:400:2].count(0):
                 return encoding

@@ -3,11 +3,11 @@
 import re
 from functools import partial
 
-from online.formats.content import Content
-from online.formats.headings import key
 from online.formats.readers import flow_records, native_topology, native_traffic
-from online.formats.table import Table, delimited, find_table
-from online.formats.text import Source
+from online.formats.readers.content import Content
+from online.formats.tables.headings import key
+from online.formats.tables.table import Table, delimited, find_table
+from online.formats.text.source import Source
 
 _EVENT_HEADER = "time,event,flow,src,dst,demand"
 _EVENT_ROW = re.compile(r"[^,]+,(?:join|change|leave)(?:,[^,]*){4}")

@@ -1,0 +1,1 @@
+"""Lines to typed cells: headers, separators, numbers, units and times."""

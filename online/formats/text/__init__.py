@@ -1,0 +1,1 @@
+"""Bytes to lines: files, pipes and archives, their compression and their encoding."""
