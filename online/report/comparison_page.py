@@ -7,11 +7,11 @@ from pathlib import Path
 from online.model import InputError
 from online.report import charts, page, text
 from online.report.charts import Json
-from online.report.course import Clock, Panel, highest, stacked, steps
 from online.report.history import SLOTS, History, read_history
 from online.report.page import Cell, Html
 from online.report.run_page import THINNED, reading_notes
 from online.report.saved import Run, read_run
+from online.report.time_charts import Clock, Panel, highest, stacked, steps
 
 MOST_RUNS = 50
 _DASHES = ("solid", "dash", "dot", "dashdot")
@@ -64,7 +64,7 @@ def write_comparison(folders: Sequence[Path], path: Path) -> Path:
         f"{text.count(len(runs), 'run')} on {', '.join(dict.fromkeys(run.network_name for run in runs))}",
         traffic if alike else "These runs did not all replay the same traffic.",
         page.section("Totals", page.columns(*_bars(runs, names, styles))),
-        page.section("Over time", page.chart(_course(runs, histories, names, styles)), note=note),
+        page.section("Over time", page.chart(_over_time(runs, histories, names, styles)), note=note),
         page.section(
             "Side by side", page.table(["", *names], ([row, *map(show, runs)] for row, show in _ROWS.items()))
         ),
@@ -113,7 +113,7 @@ def _bars(runs: Sequence[Run], names: Sequence[str], styles: Sequence[int]) -> I
         yield page.chart(charts.figure([bars], x, y, height=84 + 30 * len(runs), showlegend=False))
 
 
-def _course(runs: Sequence[Run], histories: Sequence[History], names: Sequence[str], styles: Sequence[int]) -> Json:
+def _over_time(runs: Sequence[Run], histories: Sequence[History], names: Sequence[str], styles: Sequence[int]) -> Json:
     clock = Clock.of(max(run.duration for run in runs))
 
     def panel(title: str, pixels: int, level: str, legend: bool) -> Panel:

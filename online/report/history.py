@@ -1,4 +1,4 @@
-"""A run's course over time, read as a stream and thinned to what a chart can show.
+"""A run's timeline, read as a stream and thinned to what a chart can show.
 
 Time is cut into slots, several to a pixel. Of a long series, each slot keeps its first, lowest, highest and last point
 at their true times, so that the drawn line has every peak and trough of the whole (Jugel et al.'s M4).
@@ -17,15 +17,13 @@ import orjson
 from numpy.typing import NDArray
 
 from online.model import InputError, Origin
+from online.model.folder import EVENT_LOG, LEVELS, TIMELINE, TIMELINE_COLUMNS
 from online.report import text
 from online.report.saved import Run
 
 Floats = NDArray[np.float64]
 
 SLOTS = 2000
-LOG = "events.jsonl"
-_LEVELS = ("active", "controlled", "violations", "overloaded")
-_COLUMNS = ("time", *_LEVELS, "rule_changes")
 _CHUNK_ROWS = 20_000
 _MOST_BARS = 240
 _ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
@@ -57,19 +55,19 @@ def read_history(folder: Path, run: Run, slots: int = SLOTS, *, marks: bool = Tr
     changes, periodic = np.zeros((2, int(run.duration / bar_seconds) + 1))
     slot_seconds = run.duration / slots or 1.0
     empty = Series(np.empty(0), np.empty(0))
-    levels, recomputations, thinned = dict.fromkeys(_LEVELS, empty), empty, False
-    for rows in _timeline(folder / "timeline.csv"):
+    levels, recomputations, thinned = dict.fromkeys(LEVELS, empty), empty, False
+    for rows in _timeline(folder / TIMELINE):
         times = np.clip(rows[:, 0] - run.start, 0, run.duration)
         _add_to_bars(changes, times / bar_seconds, rows[:, -1])
-        for column, name in enumerate(_LEVELS, start=1):
+        for column, name in enumerate(LEVELS, start=1):
             levels[name] = _steps(_joined(levels[name], times, rows[:, column]))
             if len(levels[name].times) > 4 * slots:
                 levels[name], thinned = _extremes(levels[name], slot_seconds), True
     if changes.sum() != run.rule_changes or (run.events and not len(levels["active"].times)):
         problem = "this is cut short, or of another run than the summary beside it."
-        raise InputError(f"{problem} {_REMEDY}", Origin(str(folder / "timeline.csv")))
-    logged = marks and (folder / LOG).exists()
-    for rows in _recomputations(folder / LOG) if logged else ():
+        raise InputError(f"{problem} {_REMEDY}", Origin(str(folder / TIMELINE)))
+    logged = marks and (folder / EVENT_LOG).exists()
+    for rows in _recomputations(folder / EVENT_LOG) if logged else ():
         _add_to_bars(periodic, (rows[:, 0] - run.start) / bar_seconds, rows[:, 1])
         recomputations = _joined(recomputations, np.clip(rows[:, 0] - run.start, 0, run.duration), rows[:, 1])
         if len(recomputations.times) > slots:  # a mark costs the browser far more than a point of a line
@@ -115,8 +113,8 @@ def _round_length(seconds: float) -> float:
 def _timeline(path: Path) -> Iterator[Floats]:
     with _opened(path) as file:
         header = file.readline(1000).decode("utf-8-sig", errors="replace").strip()
-        if tuple(header.split(","))[: len(_COLUMNS)] != _COLUMNS:
-            problem = f"the header is {header!r:.80}, not {','.join(_COLUMNS)!r}."
+        if tuple(header.split(","))[: len(TIMELINE_COLUMNS)] != TIMELINE_COLUMNS:
+            problem = f"the header is {header!r:.80}, not {','.join(TIMELINE_COLUMNS)!r}."
             raise InputError(f"{problem} {_REMEDY}", Origin(str(path), 1))
         first, latest = 2, -math.inf
         while lines := list(islice(file, _CHUNK_ROWS)):
@@ -133,9 +131,9 @@ def _parse(lines: list[bytes], latest: float) -> Floats | None:
     """The rows, or None unless they are finite numbers that follow `latest` in time order."""
     filled = [line for line in lines if not line.isspace()]
     if not filled:
-        return np.empty((0, len(_COLUMNS)))
+        return np.empty((0, len(TIMELINE_COLUMNS)))
     try:
-        rows = np.loadtxt(filled, delimiter=",", usecols=range(len(_COLUMNS)), ndmin=2, comments=None)
+        rows = np.loadtxt(filled, delimiter=",", usecols=range(len(TIMELINE_COLUMNS)), ndmin=2, comments=None)
     except ValueError:
         return None
     return rows if np.isfinite(rows).all() and (np.diff(rows[:, 0], prepend=latest) >= 0).all() else None
@@ -147,7 +145,7 @@ def _first_fault(lines: list[bytes], latest: float, origin: Origin) -> InputErro
         latest = rows[0, 0] if len(rows) else latest
         place += 1
     shown = lines[place].decode(errors="replace").strip()
-    problem = f"the row {shown!r:.80} is not {len(_COLUMNS)} numbers in time order."
+    problem = f"the row {shown!r:.80} is not {len(TIMELINE_COLUMNS)} numbers in time order."
     return InputError(f"{problem} {_REMEDY}", Origin(origin.file, (origin.line or 0) + place))
 
 

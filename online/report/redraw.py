@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from online.experiments.staging import REPORT, SUMMARY
 from online.model import InputError, Origin
+from online.model.folder import REPORT, SUMMARY
 from online.report.comparison_page import write_comparison
 from online.report.run_page import draw_run
 from online.report.saved import Comparison, checked, read_run, read_summary

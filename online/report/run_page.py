@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from online.experiments.staging import REPORT, SUMMARY
+from online.model.folder import EVENT_LOG, REPORT, SUMMARY
 from online.report import page, text
-from online.report.course import run_figure
-from online.report.history import LOG, read_history
+from online.report.history import read_history
 from online.report.page import Html, Tile
 from online.report.saved import Run, Service, checked
+from online.report.time_charts import run_figure
 from online.report.topology import MOST_LINKS, linked_pairs, node_names, topology_figure
 
 THINNED = "Long series are thinned for drawing, and keep their peaks and troughs."
@@ -26,8 +26,8 @@ def write_run_report(folder: Path, summary: Mapping[str, Any]) -> Path:
 def draw_run(folder: Path, run: Run, path: Path) -> Path:
     history = read_history(folder, run)
     note = f"Drag to zoom, double-click to reset. {THINNED if history.thinned else ''}"
-    if run.recomputations and not (folder / LOG).exists():
-        note += f" {LOG} is missing, so recomputations are not marked and their rule changes are drawn as local."
+    if run.recomputations and not (folder / EVENT_LOG).exists():
+        note += f" {EVENT_LOG} is missing: recomputations are not marked, and all rule changes are drawn as local."
     return page.write_page(
         path,
         f"{run.algorithm} on {run.network_name}",

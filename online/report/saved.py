@@ -7,9 +7,8 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from online.experiments.scenario_file import FORMAT_VERSION
-from online.experiments.staging import SUMMARY
 from online.model import InputError, Origin
+from online.model.folder import FOLDER_VERSION, SUMMARY
 from online.report import text
 
 Amount = Annotated[float, Field(ge=0, le=1e100)]
@@ -135,7 +134,7 @@ def read_run(folder: Path) -> Run:
 
 def read_summary(folder: Path) -> dict[str, Any]:
     """The summary.json of any command, in a format version that this release knows."""
-    path, newest = folder / SUMMARY, FORMAT_VERSION
+    path, newest = folder / SUMMARY, FOLDER_VERSION
     origin = Origin(str(path))
     try:
         content = json.loads(path.read_bytes())

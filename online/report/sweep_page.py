@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from online.experiments.staging import SUMMARY
+from online.model.folder import SUMMARY
 from online.report import page, text
 from online.report.page import Html, Tile
 from online.report.run_page import reading_notes, settings_table, versions_line

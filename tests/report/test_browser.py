@@ -22,8 +22,8 @@ def traces(chart):
 def test_a_runs_page_draws_the_runs_own_figures(visit, tmp_path):
     summary = run(**CHURN, out=tmp_path)
     timeline, page = pd.read_csv(tmp_path / "timeline.csv"), visit(tmp_path / "report.html")
-    course, network = page.charts
-    drawn = traces(course)
+    over_time, network = page.charts
+    drawn = traces(over_time)
     assert max(drawn["Controlled"]["y"]) == summary["controlled_max"]
     assert max(drawn["Active"]["y"]) == summary["active_max"]
     assert max(drawn["Violated (rate below grant)"]["y"]) == timeline.violations.max() > 0
@@ -31,7 +31,7 @@ def test_a_runs_page_draws_the_runs_own_figures(visit, tmp_path):
     assert drawn["Recomputation"]["x"] == list(range(1, summary["recomputations"] + 1))
     assert sum(drawn["Local changes"]["y"]) == summary["rule_changes_local"] and min(drawn["Local changes"]["y"]) >= 0
     assert sum(drawn["Periodic changes"]["y"]) == summary["rule_changes_periodic"]
-    assert {"Time since the first event (min)", "Flows", "Rule changes per 5 s"} <= set(course["axes"])
+    assert {"Time since the first event (min)", "Flows", "Rule changes per 5 s"} <= set(over_time["axes"])
     assert sum(trace["x"].count(None) for trace in network["traces"][:5] if len(trace["x"]) > 1) == 18
     words = page.inner_text("main")
     assert f"{summary['rule_changes']:,}" in words and summary["worst_flows"][0]["flow"] in words
