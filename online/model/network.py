@@ -113,7 +113,7 @@ class Network:
         return copy
 
     def with_routing(self, routing: str) -> "Network":
-        """A copy that routes by 'shortest', 'weighted' or 'officer'."""
+        """A copy that routes by 'shortest', 'weighted', 'officer' or 'ecmp'."""
         return Network(self.links, self.nodes, routing)
 
     def capacities(self) -> list[float]:
@@ -139,14 +139,17 @@ class Network:
             f"Use one of its ids (such as {examples}) or unique labels."
         )
 
-    def route(self, src: str, dst: str, path: Sequence[str] | None = None) -> tuple[str, ...]:
-        """The node ids that a flow from `src` to `dst` passes: its own `path`, checked, or else the routed one."""
+    def route(self, src: str, dst: str, path: Sequence[str] | None = None, *, flow: str = "") -> tuple[str, ...]:
+        """The node ids that a flow from `src` to `dst` passes: its own `path`, checked, or else the routed one.
+
+        The `flow`'s id matters to 'ecmp' alone.
+        """
         first, last = self.node(src), self.node(dst)
         if first == last:
             raise InputError(f"a flow from {src!r} to {dst!r} crosses no link. Give it two different nodes.")
         if path is None:
-            found = self._router.route(first, last)
-            if found is None:
+            found = self._router.route(first, last, flow)
+            if not found:
                 raise InputError(f"there is no route from {src!r} to {dst!r}. Connect them, or drop the flow.")
             return found
         nodes = tuple(map(self.node, path))
@@ -155,6 +158,10 @@ class Network:
         if len(set(self.link_indices(nodes))) < len(nodes) - 1:
             raise InputError(f"path {'>'.join(path)!r} crosses a link twice. Remove the loop.")
         return nodes
+
+    def reroute(self, src: str, dst: str, down: frozenset[tuple[str, str]], *, flow: str = "") -> tuple[str, ...]:
+        """The route between two node ids while the (src, dst) links in `down` are down; empty if there is none."""
+        return self._router.route(src, dst, flow, down)
 
     def link_indices(self, path: Sequence[str]) -> list[int]:
         """Where in `links` each hop of a path of node ids stands."""
@@ -169,9 +176,8 @@ class Network:
 
     @cached_property
     def _router(self) -> Router:
-        weighted = self.routing == "weighted"
-        weights = {(link.src, link.dst): float(link.weight or 0.0) if weighted else 1.0 for link in self.links}
-        return Router((node.id for node in self.nodes), weights, officer=self.routing == "officer")
+        weights = {(link.src, link.dst): float(link.weight or 0.0) for link in self.links}
+        return Router((node.id for node in self.nodes), weights, self.routing)
 
     def __reduce__(self) -> tuple[type["Network"], tuple[object, ...]]:
         return Network, (self.links, self.nodes, self.routing)
