@@ -13,6 +13,7 @@ from online.experiments.inputs import prepare
 from online.experiments.scenario import Scenario
 from online.live.flows import Flow
 from online.live.lines import Lines, Stop
+from online.live.logs import text_log
 from online.live.loop import Loop
 from online.live.requests import Request, RequestReader
 from online.live.service import Program, Service, Settings
@@ -65,11 +66,11 @@ class Job:
         return None if self._driver.in_step else _OUT_OF_STEP
 
     def _serve(self, stop: Stop, store: Store | None, program: Program | None) -> Loop:
-        scenario = self._scenario
-        service = Service(self._network, self._settings, _print, warn, store=store, program=program)
-        reader = RequestReader(self._network, scenario.reading, warn, timed=self._settings.clock == "trace")
+        scenario, log = self._scenario, text_log(warn)
+        service = Service(self._network, self._settings, log, output=_print, store=store, program=program)
+        reader = RequestReader(self._network, scenario.reading, log, timed=self._settings.clock == "trace")
         adjust = self._adjust if scenario.classes or scenario.scale != 1 else None
-        loop = Loop(service, Lines(sys.stdin.fileno(), stop, scenario.encoding), reader, warn, adjust)
+        loop = Loop(service, Lines(sys.stdin.fileno(), stop, scenario.encoding), reader, log, adjust)
         service.start(loop.now())
         if sys.stdin.isatty():
             warn("Reading events, one JSON object a line. Ctrl-D ends.")

@@ -10,17 +10,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
 
+from online.files import marked_encoding
 from online.formats.limits import MAX_LINE
 
 _CHUNK = 1 << 16
 _LONGEST_WAIT = 3600.0
-_MARKS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class Stop:
@@ -104,7 +98,7 @@ class Lines:
             if len(self._opening) < 4 and not self._closed:
                 return ""
             data = self._opening
-            name = next((name for mark, name in _MARKS.items() if data.startswith(mark)), self._encoding)
+            name = marked_encoding(data) or self._encoding
             # A byte that cannot be decoded becomes a character that no JSON holds, so only its own line is refused.
             codecs.register_error("f2arm-nul", lambda error: ("\0", getattr(error, "end", 0)))
             self._decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)("f2arm-nul"), True)

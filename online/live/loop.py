@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from online.live.flows import Flow
 from online.live.lines import Lines
+from online.live.logs import Log
 from online.live.requests import Request, RequestReader
 from online.live.service import Service
 from online.model import Event, InputError, Origin
@@ -26,11 +27,11 @@ class Loop:
         service: Service,
         lines: Lines,
         reader: RequestReader,
-        warn: Callable[[str], None],
+        log: Log,
         adjust: Adjust | None = None,
     ) -> None:
         self.accepted = self.refused = self.repeated = 0
-        self._service, self._lines, self._reader, self._warn, self._adjust = service, lines, reader, warn, adjust
+        self._service, self._lines, self._reader, self._log, self._adjust = service, lines, reader, log, adjust
         self._by_wall = service.settings.clock == "wall"
         self._epoch = time.time() - time.monotonic()
         self._open: float | None = None
@@ -87,7 +88,8 @@ class Loop:
             return self._service.check(request)
         except InputError as error:
             self.refused += 1
-            self._warn(f"{Origin('standard input', self._lines.number)}: {error.problem} The line was skipped.")
+            message = f"{error.at(Origin('standard input', self._lines.number))} The line was skipped."
+            self._log.warning("line_skipped", message=message, line=self._lines.number)
             return None
 
     def _accept(self, request: Request) -> None:
@@ -106,8 +108,9 @@ class Loop:
 
     def _note_repeat(self, request: Request) -> None:
         if not self.repeated:
-            self._warn(
-                f"Note: line {self._lines.number} has seq {request.seq}, which is not above the last one accepted. "
-                "Such events are taken as resent, and passed over."
+            self._log.info(
+                "note",
+                message=f"Note: line {self._lines.number} has seq {request.seq}, which is not above the last one "
+                "accepted. Such events are taken as resent, and passed over.",
             )
         self.repeated += 1

@@ -18,6 +18,7 @@ from online.formats.readers.packets import read_packet
 from online.formats.tables.json_text import as_cell
 from online.formats.tables.table import Columns, Table
 from online.formats.text.source import Source
+from online.live.logs import Log
 from online.model import Event, Header, InputError, Join, Network, suggest
 from online.switch.match import FIELDS, Match
 
@@ -36,10 +37,10 @@ class Request(NamedTuple):
 
 
 class RequestReader:
-    """Reads `time` only if `timed`. `warn` hears once of each key that is not used."""
+    """Reads `time` only if `timed`. Each key that is not used is logged once."""
 
-    def __init__(self, network: Network, options: ReadOptions, warn: Callable[[str], None], *, timed: bool) -> None:
-        self._options, self._warn, self._timed = options, warn, timed
+    def __init__(self, network: Network, options: ReadOptions, log: Log, *, timed: bool) -> None:
+        self._options, self._log, self._timed = options, log, timed
         self._source = Source("", io.BytesIO, options)
         self._placement = None if options.prefix_map is None else Placement(self._source, network)
         self._layout = lru_cache(64)(self._find_layout)
@@ -100,7 +101,7 @@ class RequestReader:
     def _note(self, note: str) -> None:
         if note not in self._noted:
             self._noted.add(note)
-            self._warn(f"Note: {note}")
+            self._log.info("note", message=f"Note: {note}")
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from typing import Any
 
 from online.live import recovery
 from online.live.flows import Flow, MatchIndex
+from online.live.logs import Log
 from online.live.requests import Request
 from online.live.store import Saved, Store
 from online.manager import Manager, Schedule
@@ -41,7 +42,7 @@ class Settings:
 
 
 class Service:
-    """`output` takes lines of JSON, `program` a batch for the switches, and `warn` a sentence.
+    """`output` takes lines of JSON, and `program` a batch for the switches.
 
     `seq` and `time` are those of the last instant that was answered.
     """
@@ -50,9 +51,9 @@ class Service:
         self,
         network: Network,
         settings: Settings,
-        output: Callable[[str], None],
-        warn: Callable[[str], None],
+        log: Log,
         *,
+        output: Callable[[str], None] = lambda text: None,
         store: Store | None = None,
         program: Program | None = None,
     ) -> None:
@@ -61,7 +62,7 @@ class Service:
         self.schedule = Schedule(settings.period, settings.drift)
         self.seq: int | None = None
         self.time: float | None = None
-        self._output, self._warn, self._store, self._program = output, warn, store, program
+        self._output, self._log, self._store, self._program = output, log, store, program
         self._flows: dict[str, Flow] = {}
         self._matches = None if program is None else MatchIndex()
         self._instant: list[Event] = []
@@ -202,7 +203,8 @@ class Service:
             self._batch[name] = Rule(rate, flow.path, flow.match)
         elif name not in self._unmatched:
             self._unmatched.add(name)
-            self._warn(f"flow {name!r} is controlled but has no match, so it gets no queue. Let it join with one.")
+            message = f"flow {name!r} is controlled but has no match, so it gets no queue. Let it join with one."
+            self._log.warning("no_match", message=message, flow=name)
 
     def _keep_periods_countable(self, time: float) -> None:
         """A service may run for ever, so its first period is moved up long before the schedule's limit."""
@@ -220,7 +222,8 @@ class Service:
             self.time = saved.facts["time"]
         if changed:
             listed = ", ".join(f"{name} {then.get(name)} -> {settings[name]}" for name in changed)
-            self._warn(f"Note: the settings differ from the saved ones ({listed}). The flows go on under the new.")
+            message = f"Note: the settings differ from the saved ones ({listed}). The flows go on under the new."
+            self._log.info("settings_changed", message=message)
         if set(changed) & asdict(self.settings.control).keys():
             self.manager = recovery.under_control(self.manager, saved, self.settings.control)
         moment = self.time if now is None else now
@@ -243,4 +246,5 @@ class Service:
                 self._matches.add(flow)
             else:
                 self._flows[name] = flow._replace(match=None)
-                self._warn(f"the match of flow {name!r} takes packets of flow {rival!r}, and is not used.")
+                message = f"the match of flow {name!r} takes packets of flow {rival!r}, and is not used."
+                self._log.warning("match_overlaps", message=message, flow=name, rival=rival)

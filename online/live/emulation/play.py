@@ -15,6 +15,7 @@ from online.live.emulation.sandbox import EmulationError, check_prerequisites, s
 from online.live.emulation.script import Script, make_script
 from online.live.emulation.testbed import Path, Testbed
 from online.live.emulation.traffic import Count, Traffic
+from online.live.logs import text_log
 from online.live.requests import Request
 from online.live.service import Service, Settings
 from online.model import Event, InputError, Join, Leave, Network, Timed
@@ -73,9 +74,7 @@ class _Player:
         self._testbed, self._script, self._warn = testbed, script, warn
         self._problems: list[str] = []
         self._driver = Driver(testbed.layout, network, self._problems.append)
-        self._service = Service(
-            network, replace(settings, clock="trace"), lambda text: None, warn, program=self._driver.apply
-        )
+        self._service = Service(network, replace(settings, clock="trace"), text_log(warn), program=self._driver.apply)
         self._traffic = Traffic(testbed, congestion, script.duration + _GRACE_SECONDS)
         self._deadline = monotonic() + script.duration + _GRACE_SECONDS
         routes = [(testbed.match(number, join.path or ()), join.path or ()) for number, join in enumerate(script.joins)]
