@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from online.model import Event, Network, RuleChange, SetRate
-from online.replay import books
-from online.replay.measures import ClassService, FlowService, LinkLoad, SwitchRules
+from online.model.measures import ClassService, FlowService, LinkLoad, SwitchRules
+from online.replay import tally
 from online.sharing.batch import Arrival, Batch
 from online.sharing.compiler import Indices, compiled
 from online.sharing.flows import Flows
 from online.sharing.table import NONE, lengthened
 
-_judge, _pass_time = compiled(books.judge), compiled(books.pass_time)
-_close_account, _count_rule = compiled(books.close_account), compiled(books.count_rule)
+_judge, _pass_time = compiled(tally.judge), compiled(tally.pass_time)
+_close_account, _count_rule = compiled(tally.close_account), compiled(tally.count_rule)
 WORST_FLOWS = 20
 
 
@@ -35,14 +35,14 @@ class Meter:
         self._flows = Flows(network)
         self._rules: dict[str, Indices] = {}
         places = {node.id: place for place, node in enumerate(network.nodes)}
-        links = np.zeros(len(network.links), books.LINK_USE)
+        links = np.zeros(len(network.links), tally.LINK_USE)
         links["switch"] = [places[link.src] for link in network.links]
-        self._books = books.Books(
-            accounts=np.zeros(0, books.ACCOUNT),
-            shortfalls=np.zeros(0, books.SHORTFALL),
+        self._tally = tally.Tally(
+            accounts=np.zeros(0, tally.ACCOUNT),
+            shortfalls=np.zeros(0, tally.SHORTFALL),
             links=links,
-            switches=np.zeros(len(places), books.SWITCH_USE),
-            sums=np.zeros(1, books.SUMS),
+            switches=np.zeros(len(places), tally.SWITCH_USE),
+            sums=np.zeros(1, tally.SUMS),
         )
         self._reading = Reading(0, 0, 0, 0)
         self._start: float | None = None
@@ -56,7 +56,7 @@ class Meter:
         if self._start is None:
             self._start = self._time = time
         if seconds := time - self._time:
-            _pass_time(self._flows.table, self._books, seconds)
+            _pass_time(self._flows.table, self._tally, seconds)
             self._active_seconds += self._reading.active * seconds
             self._controlled_seconds += self._reading.controlled * seconds
             self._time = time
@@ -69,9 +69,9 @@ class Meter:
         for flow in batch.leaves:
             self._close(flows.slots[flow])
         flows.apply(batch)
-        if (slots := len(flows.table.flows)) > len(self._books.accounts):
-            accounts, shortfalls = lengthened(self._books.accounts, slots), np.zeros(slots, books.SHORTFALL)
-            self._books = self._books._replace(accounts=accounts, shortfalls=shortfalls)
+        if (slots := len(flows.table.flows)) > len(self._tally.accounts):
+            accounts, shortfalls = lengthened(self._tally.accounts, slots), np.zeros(slots, tally.SHORTFALL)
+            self._tally = self._tally._replace(accounts=accounts, shortfalls=shortfalls)
 
     def lives(self, changes: Sequence[RuleChange]) -> dict[str, Arrival]:
         """The flows that these rules are made for. Their ids may belong to others by the time that they arrive."""
@@ -87,16 +87,16 @@ class Meter:
             if type(change) is SetRate:
                 if flow not in rules:
                     rules[flow] = (lives[flow] if lives else arrivals[slot]).route.links
-                    _count_rule(self._books, rules[flow], 1)
+                    _count_rule(self._tally, rules[flow], 1)
                 if slot != NONE and (not lives or lives[flow] is arrivals[slot]):
                     flows.set_rule(slot, change.rate)
             else:
-                _count_rule(self._books, rules.pop(flow), -1)
+                _count_rule(self._tally, rules.pop(flow), -1)
                 if slot != NONE:
                     flows.set_rule(slot, None)
 
     def read(self) -> Reading:
-        violations, overloaded = _judge(self._flows.table, self._books)
+        violations, overloaded = _judge(self._flows.table, self._tally)
         reading = self._reading = Reading(len(self._flows.slots), len(self._rules), violations, overloaded)
         self._active_max = max(self._active_max, reading.active)
         self._controlled_max = max(self._controlled_max, reading.controlled)
@@ -106,11 +106,11 @@ class Meter:
         """The meter's part of `Measures`. The means of a run that lasts no time are its one reading."""
         for slot in self._flows.slots.values():
             self._close(slot)
-        start, sums = self._start or 0.0, self._books.sums[0]
+        start, sums = self._start or 0.0, self._tally.sums[0]
         duration = self._time - start
         totals = self._active_seconds, self._controlled_seconds, float(sums["violation_seconds"])
         means = [total / duration for total in totals] if duration else map(float, self._reading[:3])
-        rules = self._books.switches["rules_max"].tolist()
+        rules = self._tally.switches["rules_max"].tolist()
         classes = sorted(self._classes.values(), key=lambda served: (served.flow_class is None, served.flow_class))
         return {
             "start": start,
@@ -118,7 +118,7 @@ class Meter:
             **dict(zip(("active_mean", "controlled_mean", "violations_mean"), means, strict=True)),
             "active_max": self._active_max,
             "controlled_max": self._controlled_max,
-            **{name: float(sums[name]) for name in (*(books.ACCOUNT.names or ()), "demanded_megabits")},
+            **{name: float(sums[name]) for name in (*(tally.ACCOUNT.names or ()), "demanded_megabits")},
             "switch_rules_max": max(rules, default=0),
             "worst_flows": [served for *_, served in sorted(self._worst, reverse=True)],
             "classes": classes if self._classes.keys() - {None} else [],
@@ -127,7 +127,7 @@ class Meter:
         }
 
     def _close(self, slot: int) -> None:
-        violated, overloaded, unmet = _close_account(self._books, slot)
+        violated, overloaded, unmet = _close_account(self._tally, slot)
         join, _, (nodes, _) = self._flows.arrivals[slot]
         served = self._classes.get(join.flow_class)
         if served is None:
@@ -144,7 +144,7 @@ class Meter:
 
     def _link_loads(self, duration: float) -> list[LinkLoad]:
         loads = []
-        uses = self._books.links.tolist()
+        uses = self._tally.links.tolist()
         for link, capacity, (_, total, peak) in zip(self._network.links, self._network.capacities(), uses, strict=True):
             parts = (max(rate, 0.0) / (capacity or 1) for rate in (total / duration if duration else peak, peak))
             loads.append(LinkLoad(link.src, link.dst, capacity, *parts))

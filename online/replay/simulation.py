@@ -20,9 +20,9 @@ import simpy
 
 from online.manager import Manager, Schedule
 from online.model import Control, InputError, Network, RuleChange, Timed
+from online.model.measures import Measures
 from online.replay.durations import Durations
 from online.replay.log import Log, open_log
-from online.replay.measures import Measures
 from online.replay.meter import Meter
 from online.sharing.batch import Arrival
 

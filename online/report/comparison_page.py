@@ -28,7 +28,7 @@ _ROWS: dict[str, Callable[[Run], Cell]] = {
     "Controlled flows, mean": lambda run: run.controlled_mean,
     "Controlled flows, peak": lambda run: run.controlled_max,
     "Rules on one switch, peak": lambda run: run.switch_rules_max,
-    "Violations (flow-seconds)": lambda run: run.violation_seconds,
+    "Short (flow-seconds)": lambda run: run.violation_seconds,
     "Overload (flow-seconds)": lambda run: run.overload_seconds,
     "Unmet demand": lambda run: text.volume(run.unmet_megabits),
     "Rule changes, local": lambda run: run.rule_changes_local,
@@ -40,7 +40,7 @@ _ROWS: dict[str, Callable[[Run], Cell]] = {
 }
 _BARS = {
     "controlled_mean": "Controlled flows (mean)",
-    "violation_seconds": "Violations (flow-seconds)",
+    "violation_seconds": "Short (flow-seconds)",
     "rule_changes": "Rule changes (count)",
     "compute_seconds": "Compute time (s)",
 }
@@ -124,7 +124,7 @@ def _over_time(runs: Sequence[Run], histories: Sequence[History], names: Sequenc
             traces.append(trace | {"legendgroup": trace["name"], "showlegend": legend})
         return Panel(title, pixels, traces, highest(*(history.levels[level] for history in histories)))
 
-    panels = [panel("Controlled flows", 280, "controlled", True), panel("Violated flows", 140, "violations", False)]
+    panels = [panel("Controlled flows", 280, "controlled", True), panel("Short flows", 140, "violations", False)]
     if any(run.overload_seconds for run in runs):
         panels.append(panel("Overloaded flows", 120, "overloaded", False))
     return stacked(panels, clock)

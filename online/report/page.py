@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from online.report.files import write_whole
+from online.files import replacing
 from online.report.text import number
 
 # The browser itself refuses any request, whatever the page holds.
@@ -44,7 +44,8 @@ def write_page(path: Path, title: str, subtitle: str, *blocks: Html) -> Path:
     header = _tag("header", _tag("p", "f2arm", kind="brand"), _tag("h1", title), _tag("p", subtitle))
     body = f"<body>{_tag('main', header, *blocks).markup}\n<script>"
     tail = f"</script>\n<script>{_asset('page.js')}</script></body></html>\n"
-    write_whole(path, [(head + body).encode(errors="backslashreplace"), _plotly(), tail.encode()])
+    with replacing(path) as file:
+        file.writelines([(head + body).encode(errors="backslashreplace"), _plotly(), tail.encode()])
     return path
 
 

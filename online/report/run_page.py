@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from online.model.folder import EVENT_LOG, REPORT, SUMMARY
+from online.model.measures import ClassService, FlowService
 from online.report import page, text
 from online.report.history import read_history
 from online.report.page import Html, Tile
-from online.report.saved import Run, Service, checked
+from online.report.saved import Run, checked
 from online.report.time_charts import run_figure
 from online.report.topology import MOST_LINKS, linked_pairs, node_names, topology_figure
 
 THINNED = "Long series are thinned for drawing, and keep their peaks and troughs."
-_SERVICE_HEADINGS = ("Violated (s)", "Overloaded (s)", "Unmet demand")
+_SERVICE_HEADINGS = ("Short (s)", "Overloaded (s)", "Unmet demand")
 _TOP = 6
 
 
@@ -85,7 +86,7 @@ def _headline(run: Run) -> list[Tile]:
             f"mean, of {number(run.active_mean)} active; peak {number(run.controlled_max)}",
             "good",
         ),
-        Tile("Violations", number(run.violation_seconds), "flow-seconds below grant", _tone(run.violation_seconds)),
+        Tile("Flows short", number(run.violation_seconds), "flow-seconds below grant", _tone(run.violation_seconds)),
         Tile(
             "Unmet demand",
             text.volume(run.unmet_megabits),
@@ -150,18 +151,18 @@ def _worst_flows(run: Run) -> Html:
         for flow in run.worst_flows
     ]
     headings = ("Flow", "From", "To", *kinds, *_SERVICE_HEADINGS)
-    note = "A violation is the manager's fault. An overload is the network's: the demand did not fit."
+    note = "A flow is short while it gets less than its grant, and overloaded while its demand does not fit the links."
     return page.section("Worst-served flows", page.table(headings, rows, labels=3 + len(kinds)), note=note)
 
 
 def _classes(run: Run) -> Iterator[Html]:
     if run.classes:
         rows = [(served.flow_class, served.flows, *_service(served)) for served in run.classes]
-        headings = ("Class", "Flows", "Violated (flow-seconds)", "Overloaded (flow-seconds)", "Unmet demand")
+        headings = ("Class", "Flows", "Short (flow-seconds)", "Overloaded (flow-seconds)", "Unmet demand")
         yield page.section("Flow classes", page.table(headings, rows))
 
 
-def _service(served: Service) -> tuple[page.Cell, ...]:
+def _service(served: FlowService | ClassService) -> tuple[page.Cell, ...]:
     return served.violation_seconds, served.overload_seconds, text.volume(served.unmet_megabits)
 
 

@@ -2,101 +2,48 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from online.model import InputError, Origin
 from online.model.folder import FOLDER_VERSION, SUMMARY
+from online.model.measures import Amount, Coordinate, Measures
 from online.report import text
 
-Amount = Annotated[float, Field(ge=0, le=1e100)]
-Coordinate = Annotated[float, Field(ge=-1e100, le=1e100)]
+Model = TypeVar("Model")
 
 
 class Saved(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-Model = TypeVar("Model", bound=Saved)
-
-
-class Service(Saved):
-    violation_seconds: Amount
-    overload_seconds: Amount
-    unmet_megabits: Amount
-
-
-class FlowService(Service):
-    flow: str
-    src: str
-    dst: str
-    flow_class: str | None = None
-
-
-class ClassService(Service):
-    flow_class: str | None
-    flows: Amount
-
-
-class LinkLoad(Saved):
-    src: str
-    dst: str
-    capacity: Amount
-    load_mean: Amount
-    load_peak: Amount
-
-
-class Switch(Saved):
-    node: str
-    rules_max: Amount
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class Place(Saved):
     id: str
-    label: str | None = None
-    position: tuple[Coordinate, Coordinate] | None = None
+    label: str | None
+    position: tuple[Coordinate, Coordinate] | None
 
 
-class Run(Service):
+@dataclass(frozen=True, kw_only=True)
+class Run(Measures):
     """A summary.json."""
 
-    topology: str | None = None
-    trace: str | None = None
+    topology: str | None
+    trace: str | None
     algorithm: str
     updates: str
     period: Amount | None
-    recompute_on_drift: Amount | None = None
-    delay: Amount = 0
-    margin: Amount = 0
-    seed: int = 0
-    events: Amount
-    start: Coordinate
-    duration: Amount
-    active_mean: Amount
-    active_max: Amount
-    controlled_mean: Amount
-    controlled_max: Amount
-    rule_changes: Amount
-    rule_changes_local: Amount
-    rule_changes_periodic: Amount
-    recomputations: Amount
-    switch_rules_max: Amount
-    demanded_megabits: Amount
-    decision_seconds_median: Amount | None
-    decision_seconds_p99: Amount | None
-    compute_seconds: Amount
-    fired: dict[str, int] = {}
-    worst_flows: list[FlowService] = []
-    classes: list[ClassService] = []
-    links: list[LinkLoad] = []
-    switches: list[Switch] = []
-    nodes: list[Place] = []
-    notes: list[str] = []
-    skipped: dict[str, int] = {}
-    settings: dict[str, Any] = {}
-    versions: dict[str, str] = {}
+    recompute_on_drift: Amount | None
+    delay: Amount
+    margin: Amount
+    seed: int
+    nodes: list[Place]
+    notes: list[str]
+    skipped: dict[str, int]
+    settings: dict[str, Any]
+    versions: dict[str, str]
 
     @property
     def network_name(self) -> str:
@@ -153,7 +100,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def checked(model: type[Model], content: Mapping[str, Any], path: Path) -> Model:
     try:
-        return model.model_validate(content)
+        return TypeAdapter(model).validate_python(content)
     except ValidationError as error:
         first = error.errors()[0]
         name = ".".join(map(str, first["loc"]))

@@ -4,8 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from online.model.measures import Amount
 from online.report import text
-from online.report.saved import Amount, Run, Saved
+from online.report.saved import Run, Saved
 
 
 class Mean(Saved):
@@ -59,7 +60,7 @@ class Candidate(Setting):
             "chosen": self.recommended,
             "nearest": self.nearest,
             "over limit": not self.fits,
-            "violates": not self.serves,
+            "short": not self.serves,
             "front": self.front,
         }
         return ", ".join(mark for mark, holds in marks.items() if holds)

@@ -5,7 +5,7 @@ import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from online.report.files import write_whole
+from online.files import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -16,7 +16,8 @@ def write_sheet(path: Path, records: Sequence[Mapping[str, object]]) -> None:
     writer = csv.DictWriter(text, list(dict.fromkeys(name for record in records for name in record)))
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in record.items()} for record in records)
-    write_whole(path, [text.getvalue().encode(errors="backslashreplace")])
+    with replacing(path) as file:
+        file.write(text.getvalue().encode(errors="backslashreplace"))
 
 
 def _cell(value: object) -> object:

@@ -12,7 +12,7 @@ TITLES = {
     "controlled_mean": "Controlled flows (mean)",
     "rule_rate": "Rule changes (per second)",
     "compute_seconds": "Compute time (s)",
-    "violation_seconds": "Violations (flow-seconds)",
+    "violation_seconds": "Short (flow-seconds)",
     "controlled_max": "Controlled flows (peak)",
     "switch_rules_max": "Rules on one switch (peak)",
 }

@@ -1,6 +1,7 @@
 """The report of a sweep."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ def draw_sweep(sweep: Sweep, path: Path) -> Path:
         *_conclusion(sweep),
         *_failures(sweep),
         *_evidence(sweep),
-        *reading_notes(first.model_copy(update={"notes": sweep.notes})),
+        *reading_notes(replace(first, notes=sweep.notes)),
         page.folded("Settings and versions", settings_table(sweep.settings), versions_line(first)),
     )
 
@@ -48,7 +49,7 @@ def _headline(chosen: Candidate) -> list[Tile]:
     return [
         Tile("Controlled flows", number(chosen.controlled_mean.mean), flows, "good"),
         Tile("Rule changes", number(chosen.rule_rate.mean), "a second"),
-        Tile("Violations", number(violations), "flow-seconds below grant", "bad" if violations else ""),
+        Tile("Flows short", number(violations), "flow-seconds below grant", "bad" if violations else ""),
         Tile("Rules on one switch", number(chosen.switch_rules_max.mean), "at the peak"),
         Tile("Compute time", text.duration(chosen.compute_seconds.mean), recomputations),
     ]
@@ -74,7 +75,7 @@ def _evidence(sweep: Sweep) -> Iterator[Html]:
     marked = sweep.candidates.index(sweep.chosen) if sweep.chosen else -1
     note = (
         f"{spread} A setting is on the front unless another is as good in controlled flows, rule changes and compute "
-        "time, and better in one. “Violates” marks those that leave flows short where another setting does not. "
+        "time, and better in one. “Short” marks those that leave flows short where another setting does not. "
         "A limit must hold for every seed."
     )
     rows = (

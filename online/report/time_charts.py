@@ -44,7 +44,7 @@ def run_figure(history: History, duration: float) -> Json:
         steps("Controlled", levels["controlled"], clock, charts.BLUE, fill=0.2),
     ]
     short = [
-        steps("Violated (rate below grant)", levels["violations"], clock, charts.VERMILION, fill=0.2),
+        steps("Short (rate below grant)", levels["violations"], clock, charts.VERMILION, fill=0.2),
         steps("Overloaded (grant below demand)", levels["overloaded"], clock, charts.PURPLE, dash="dot"),
     ]
     bars = [_bars("Local changes", history.changes - history.periodic_changes, history, clock, charts.SKY)]
@@ -54,7 +54,7 @@ def run_figure(history: History, duration: float) -> Json:
     per = text.exact_duration(history.bar_seconds)
     panels = [
         Panel("Flows", 250, flows, highest(levels["active"])),
-        Panel("Flows short", 90, short, highest(levels["violations"], levels["overloaded"])),
+        Panel("Below demand", 90, short, highest(levels["violations"], levels["overloaded"])),
         Panel(f"Rule changes per {per}", 130, bars, history.changes.max()),
     ]
     return stacked(panels, clock)

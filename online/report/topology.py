@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from online.model.measures import LinkLoad
 from online.report import charts, text
 from online.report.charts import Json
 from online.report.history import Floats
 from online.report.layout import place_nodes
-from online.report.saved import LinkLoad, Run
+from online.report.saved import Run
 
 MOST_LINKS = 3000
 """Of a larger network, this many of the busiest links are drawn."""

@@ -26,7 +26,7 @@ def test_a_runs_page_draws_the_runs_own_figures(visit, tmp_path):
     drawn = traces(over_time)
     assert max(drawn["Controlled"]["y"]) == summary["controlled_max"]
     assert max(drawn["Active"]["y"]) == summary["active_max"]
-    assert max(drawn["Violated (rate below grant)"]["y"]) == timeline.violations.max() > 0
+    assert max(drawn["Short (rate below grant)"]["y"]) == timeline.violations.max() > 0
     assert max(drawn["Overloaded (grant below demand)"]["y"]) == timeline.overloaded.max() > 0
     assert drawn["Recomputation"]["x"] == list(range(1, summary["recomputations"] + 1))
     assert sum(drawn["Local changes"]["y"]) == summary["rule_changes_local"] and min(drawn["Local changes"]["y"]) >= 0

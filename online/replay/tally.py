@@ -16,7 +16,7 @@ SUMS = record(
 )
 
 
-class Books(NamedTuple):
+class Tally(NamedTuple):
     accounts: Annotated[Any, ACCOUNT]
     """By slot."""
     shortfalls: Annotated[Any, SHORTFALL]
@@ -26,36 +26,36 @@ class Books(NamedTuple):
 
 
 @kernel
-def judge(table: Table, books: Books) -> tuple[int, int]:
+def judge(table: Table, tally: Tally) -> tuple[int, int]:
     """List the flows that get less than they demand. Return how many are violated, and how many overloaded."""
     for index in range(len(table.links)):
-        use = books.links[index]
+        use = tally.links[index]
         use.granted_peak = max(use.granted_peak, table.links[index].capacity - table.links[index].spare)
-    for switch in books.switches:
+    for switch in tally.switches:
         switch.rules_max = max(switch.rules_max, switch.rules)
     count = violations = overloads = 0
     if not share(table) or table.totals[0].waiting or table.totals[0].capped:
         for flow in range(len(table.flows)):
             record = table.flows[flow]
             if record.placed:
-                rate, entry = rate_of(table, flow), books.shortfalls[count]
+                rate, entry = rate_of(table, flow), tally.shortfalls[count]
                 entry.flow, entry.unmet = flow, max(record.demand - rate, 0.0)
                 entry.violated = rate < record.grant * (1 - TOLERANCE)
                 entry.overloaded = record.grant < record.demand * (1 - TOLERANCE)
                 violations += entry.violated
                 overloads += entry.overloaded
                 count += entry.violated | entry.overloaded
-    books.sums[0].shortfalls = count
+    tally.sums[0].shortfalls = count
     return violations, overloads
 
 
 @kernel
-def pass_time(table: Table, books: Books, seconds: float) -> None:
+def pass_time(table: Table, tally: Tally, seconds: float) -> None:
     """Let the state that was last judged stand for a while."""
-    sums = books.sums[0]
+    sums = tally.sums[0]
     violations, overloads, unmet = 0, 0, 0.0
-    for entry in books.shortfalls[: sums.shortfalls]:
-        account = books.accounts[entry.flow]
+    for entry in tally.shortfalls[: sums.shortfalls]:
+        account = tally.accounts[entry.flow]
         account.violation_seconds += entry.violated * seconds
         account.overload_seconds += entry.overloaded * seconds
         account.unmet_megabits += entry.unmet * seconds
@@ -65,18 +65,18 @@ def pass_time(table: Table, books: Books, seconds: float) -> None:
     sums.unmet_megabits += unmet * seconds
     sums.demanded_megabits += max(table.totals[0].demand, 0.0) * seconds
     for index in range(len(table.links)):
-        books.links[index].granted_megabits += (table.links[index].capacity - table.links[index].spare) * seconds
+        tally.links[index].granted_megabits += (table.links[index].capacity - table.links[index].spare) * seconds
 
 
 @kernel
-def close_account(books: Books, flow: int) -> tuple[float, float, float]:
-    account = books.accounts[flow]
+def close_account(tally: Tally, flow: int) -> tuple[float, float, float]:
+    account = tally.accounts[flow]
     sums = account.violation_seconds, account.overload_seconds, account.unmet_megabits
     account.violation_seconds = account.overload_seconds = account.unmet_megabits = 0.0
     return sums
 
 
 @kernel
-def count_rule(books: Books, path: Indices, change: int) -> None:
+def count_rule(tally: Tally, path: Indices, change: int) -> None:
     for link in path:
-        books.switches[books.links[link].switch].rules += change
+        tally.switches[tally.links[link].switch].rules += change
