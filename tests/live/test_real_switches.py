@@ -64,7 +64,7 @@ class Switch:
                 re.findall(r"class htb 1:(\w+) parent .*? ceil (\w+)", self.tc("class", "show", "dev", port))
             )
             filters = re.findall(
-                r"flowid 1:(\w+).*?match (\w{4})\w{4}/ffffffff at 20", self.tc("filter", "show", "dev", port), re.S
+                r"flowid 1:(\w+).*?match 0000(\w{4})/0000ffff at 20", self.tc("filter", "show", "dev", port), re.S
             )
             assert sorted(int(minor, 16) - 1 for minor in classes) == sorted(own), "classes"
             steered = {(str(int(source, 16)), str(int(minor, 16) - 1)) for minor, source in filters}

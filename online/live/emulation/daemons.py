@@ -16,8 +16,10 @@ _SEND_BUFFER = 16 << 20
 
 
 class Daemons:
-    def __init__(self, box: Sandbox) -> None:
-        self.namespace = box.namespace()
+    """`datapath` is "netdev" (userspace) or "system" (the kernel's)."""
+
+    def __init__(self, box: Sandbox, datapath: str = "netdev") -> None:
+        self.namespace, self.datapath = box.namespace(), datapath
         self._box = box
         self._socket = box.folder / "db.sock"
         self._running: dict[str, Process] = {}
@@ -34,7 +36,8 @@ class Daemons:
             version = box.run(self.namespace, "ovs-vswitchd", "--version").split("\n")[0].split()[-1]
             self.vsctl([["init"], ["set", "Open_vSwitch", ".", f'ovs_version="{version}"']], "--no-wait", "--retry")
         if "ovs-vswitchd" not in self._running:
-            self._start("ovs-vswitchd", f"unix:{self._socket}", "--disable-system")
+            options = ["--disable-system"] if self.datapath == "netdev" else []
+            self._start("ovs-vswitchd", f"unix:{self._socket}", *options)
 
     def stop(self, name: str) -> None:
         self._box.stop(self._running.pop(name))

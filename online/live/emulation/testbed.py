@@ -15,18 +15,20 @@ from online.switch import Bridge, Layout, Match
 Path = Sequence[str]
 _HUB = "hub"
 _FIRST_PORT = 10_000
-"""Flows' ports lie below those that the kernel hands out."""
+SOURCE_PORTS = range(1 << 14, 1 << 15)
+"""Of the connections that carry flows. Those that the kernel hands out, as for iperf3's own talk, lie above."""
+_SOURCES = f"{SOURCE_PORTS.start}/{0x10000 - len(SOURCE_PORTS):#x}"
 
 
 class Testbed:
-    """`layout` shapes the directed links that the `paths` cross. `hosts` maps a node to its host's namespace."""
+    """`layout` has both ends of each link that the `paths` cross. `hosts` maps a node to its host's namespace."""
 
-    def __init__(self, box: Sandbox, paths: Collection[Path]) -> None:
-        self.box, self.daemons = box, Daemons(box)
+    def __init__(self, box: Sandbox, paths: Collection[Path], datapath: str = "netdev") -> None:
+        self.box, self.daemons = box, Daemons(box, datapath)
         self._numbers = {
             node: number for number, node in enumerate(sorted({node for path in paths for node in path}), 1)
         }
-        self._links = sorted({hop for path in paths for hop in pairwise(path)})
+        self._links = sorted({hop for path in paths for nodes in (path, path[::-1]) for hop in pairwise(nodes)})
         self.hosts = {node: box.namespace() for node in sorted({end for path in paths for end in (path[0], path[-1])})}
         bridges = {
             node: Bridge(self._bridge(node), {dst: self._port(src, dst) for src, dst in self._links if src == node})
@@ -36,8 +38,8 @@ class Testbed:
 
     def build(self) -> None:
         self.daemons.start()
-        cables = sorted({(min(link), max(link)) for link in self._links})
-        ends = [(near, self._port(near, far)) for cable in cables for near, far in (cable, cable[::-1])]
+        cables = [(near, far) for near, far in self._links if near < far]
+        ends = [(near, self._port(near, far)) for near, far in self._links]
         ends += [(node, self._port(node, None)) for node in self.hosts]
         lines = [f"link add {self._port(a, b)} type veth peer name {self._port(b, a)}" for a, b in cables]
         for node, namespace in self.hosts.items():
@@ -66,19 +68,20 @@ class Testbed:
         return f"10.0.0.{self._numbers[node]}"
 
     def match(self, number: int, path: Path) -> Match:
-        """The packets of the flow with this number. Its connection has the same port at both ends."""
-        port = _FIRST_PORT + number
+        """The packets of the flow with this number. All its connections go to one port."""
         ends = {"src_ip": self.address(path[0]), "dst_ip": self.address(path[-1])}
-        return Match.parse({"protocol": "tcp", **ends, "src_port": port, "dst_port": port})
+        return Match.parse({"protocol": "tcp", **ends, "dst_port": _FIRST_PORT + number})
 
     def forward(self, flows: Collection[tuple[Match, Path]]) -> None:
+        """Send these flows along these paths from now on. Packets that are under way on an earlier one arrive too."""
         rules: dict[str, list[str]] = {}
         for match, path in flows:
-            back = Match(match.protocol, match.dst_ip, match.src_ip, match.dst_port, match.src_port)
-            for packets, nodes in (match, path), (back, path[::-1]):
+            forth = f"tcp,nw_dst={match.dst_ip},tcp_src={_SOURCES},tcp_dst={match.dst_port}"
+            back = f"tcp,nw_src={match.dst_ip},tcp_dst={_SOURCES},tcp_src={match.dst_port}"
+            for packets, nodes in (forth, path), (back, path[::-1]):
                 for before, node, after in zip([None, *nodes], nodes, [*nodes[1:], None], strict=False):
                     out = "in_port" if before == after else f"output:{self._port(node, after)}"
-                    rule = f"priority=20,in_port={self._port(node, before)},{packets.openflow()},actions={out}"
+                    rule = f"priority=20,in_port={self._port(node, before)},{packets},actions={out}"
                     rules.setdefault(self._bridge(node), []).append(rule)
         for bridge, lines in rules.items():
             self.daemons.ofctl("add-flows", bridge, "-", lines=lines)
@@ -105,7 +108,7 @@ class Testbed:
     def _bridging(self, ends: list[tuple[str, str]]) -> Iterator[list[str]]:
         for bridge in _HUB, *map(self._bridge, self._numbers):
             yield ["add-br", bridge]
-            yield ["set", "Bridge", bridge, "datapath_type=netdev", "fail_mode=secure"]
+            yield ["set", "Bridge", bridge, f"datapath_type={self.daemons.datapath}", "fail_mode=secure"]
         yield from (["add-port", self._bridge(node), port] for node, port in ends)
         for node in self.hosts:
             up, down = f"up{self._numbers[node]}", f"down{self._numbers[node]}"
