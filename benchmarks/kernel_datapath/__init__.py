@@ -1,0 +1,1 @@
+"""The switch driver on the kernel datapath, in a virtual machine."""
