@@ -163,6 +163,15 @@ class Network:
         """The route between two node ids while the (src, dst) links in `down` are down; empty if there is none."""
         return self._router.route(src, dst, flow, down)
 
+    def directions(self, src: str, dst: str, oneway: bool = False) -> list[tuple[str, str]]:
+        """The (src, dst) ids of the links that a link event acts on: those between two nodes, or one of them."""
+        pair = self.node(src), self.node(dst)
+        found = [link for link in ([pair] if oneway else [pair, pair[::-1]]) if link in self._index]
+        if not found:
+            way = f"from {src!r} to {dst!r}" if oneway else f"between {src!r} and {dst!r}"
+            raise InputError(f"the topology has no link {way}. Name the two ends of one of its links.")
+        return found
+
     def link_indices(self, path: Sequence[str]) -> list[int]:
         """Where in `links` each hop of a path of node ids stands."""
         try:

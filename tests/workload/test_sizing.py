@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from online.model import Change, InputError, Join, Leave, Link, Network, Timed
+from online.model import Change, InputError, Join, Leave, Link, LinkDown, LinkUp, Measure, Network, SetCapacity, Timed
 from online.workload.sizing import fill_capacities, scale_demands, size_to_load, survey
 
 NODES = "abcd"
@@ -82,3 +82,33 @@ def test_scaling_multiplies_joins_and_changes():
 def test_a_demand_scaled_out_of_range_is_refused_at_its_line():
     with pytest.raises(InputError, match=r"t\.csv, line 7: at --scale 1e\+20"):
         list(scale_demands([Timed(0, Join("x", "a", "b", 4), "t.csv", 7)], 1e20))
+
+
+def peaks_on_a_triangle(*instants):
+    triangle = Network.from_links([("a", "b", 1), ("b", "c", 1), ("a", "c", 1)])
+    trace = [Timed(time, event) for time, events in enumerate(instants) for event in events]
+    peaks = zip(triangle.links, survey(triangle, trace).peaks, strict=True)
+    return {link.src + link.dst: peak for link, peak in peaks if peak}
+
+
+def test_links_are_sized_for_the_flows_that_a_failure_moves_onto_them():
+    joins = [Join("x", "a", "c", 4), Join("y", "a", "b", 1), Join("z", "c", "a", 2)]
+    assert peaks_on_a_triangle(joins, [LinkDown("c", "a")]) == {"ac": 4, "ca": 2, "ab": 5, "bc": 4, "cb": 2, "ba": 2}
+    assert peaks_on_a_triangle(joins, [LinkDown("a", "c", oneway=True)]) == {"ac": 4, "ca": 2, "ab": 5, "bc": 4}
+    assert peaks_on_a_triangle(joins, [LinkDown("a", "c"), LinkUp("a", "c")]) == {"ac": 4, "ca": 2, "ab": 1}
+
+
+def test_a_flow_loads_no_link_while_it_is_cut_off_and_returns_to_its_own_path():
+    cut = [Join("x", "a", "c", 9, path=("a", "b", "c")), LinkDown("a", "b"), LinkDown("a", "c")]
+    later = [Change("x", 3), LinkUp("a", "c")], [Change("x", 2), LinkUp("a", "b")], [Measure("x", 7)], [Leave("x")]
+    assert peaks_on_a_triangle(cut, *later) == {"ac": 3, "ab": 2, "bc": 2}
+
+
+def test_a_failure_of_an_unknown_link_is_refused_at_its_line():
+    with pytest.raises(InputError, match=r"t\.csv, line 7: the topology has no link between 'a' and 'c'"):
+        survey(LINE, [Timed(0, LinkDown("a", "c"), "t.csv", 7)])
+
+
+def test_scaling_multiplies_measured_rates_and_leaves_capacities():
+    trace = [Timed(0, Measure("x", 4)), Timed(1, SetCapacity("a", "b", 4))]
+    assert [timed.event for timed in scale_demands(trace, 2)] == [Measure("x", 8), SetCapacity("a", "b", 4)]
