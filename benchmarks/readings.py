@@ -16,7 +16,7 @@ from online import read_topology, solve
 from online.algorithms.configurations import WINDOW, find_windows
 from online.algorithms.jfsrd import Jfsrd, plan, rate_determination
 from online.formats import read_flows
-from online.model import Control
+from online.settings import Control
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows
 

@@ -21,7 +21,7 @@ import numpy as np
 from benchmarks.common import INSTANCES, print_table
 from online import Join, Leave, Manager, read_topology, read_trace, run
 from online.algorithms.jfsrd import Jfsrd
-from online.model import Control
+from online.settings import Control
 from online.sharing import maxmin
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows

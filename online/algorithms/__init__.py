@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from online.algorithms.algorithm import Algorithm
-from online.model import Control
+from online.settings import Control
 from online.sharing.flows import Flows
 
 __all__ = ["Algorithm", "algorithm_for"]

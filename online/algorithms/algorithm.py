@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from online.model import Control
+from online.settings import Control
 from online.sharing.flows import Flows
 
 

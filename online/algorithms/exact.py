@@ -12,7 +12,7 @@ import numpy as np
 from online.algorithms.algorithm import Algorithm
 from online.algorithms.lean import Lean
 from online.algorithms.milp import Milp
-from online.model import Control
+from online.settings import Control
 from online.sharing.flows import Flows
 
 _SHRINK = (0.0, 1e-8, 1e-6, 1e-4)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from online.experiments.scenario import Scenario
-from online.experiments.scenario_file import SWEEP_KEYS
 
 
 def _runs(*algorithms: str) -> Callable[[Scenario], bool]:
@@ -26,6 +25,6 @@ def unused_settings(scenario: Scenario) -> list[str]:
     notes = [
         f"The setting {name} has no effect without {needed}."
         for name, (needed, acts) in _NEEDS.items()
-        if getattr(scenario, name) != Scenario.model_fields[name].default and not acts(scenario)
+        if getattr(scenario, name) != getattr(Scenario, name) and not acts(scenario)
     ]
-    return notes + [f"Only `f2arm tune` reads the setting {name}." for name in SWEEP_KEYS if scenario.origin(name)]
+    return notes + [f"Only `f2arm tune` reads the setting {name}." for name in scenario.sweep_in_file()]

@@ -4,13 +4,13 @@ from functools import cached_property, lru_cache
 from hashlib import blake2b
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
-from online.formats.errors import UnsettledError, counted, shown
 from online.formats.rows import Details
 from online.formats.tables.headings import Fields
 from online.formats.tables.table import Columns, Table, delimited, find_table
 from online.formats.text import streams
 from online.formats.text.source import Source, check_name
 from online.model import InputError, Network
+from online.model.errors import UnsettledError, counted, shown
 
 _CACHED = 1 << 16
 _FIELDS = Fields(

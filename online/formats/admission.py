@@ -6,9 +6,9 @@ from itertools import groupby
 from operator import itemgetter
 
 from online.formats.addresses import Placement
-from online.formats.errors import shown
 from online.formats.rows import CHANGE, END, JOIN, LEAVE, SAME_SWITCH, Account, Details, Row
 from online.model import InputError, Network, Origin, limits
+from online.model.errors import shown
 
 _CACHED_ROUTES = 1 << 14
 _ORDERS = [(LEAVE, JOIN, CHANGE), (CHANGE, LEAVE, JOIN), (JOIN, CHANGE, LEAVE)]

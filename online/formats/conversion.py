@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from online.formats.description import FORMAT_VERSION, describe_topology, describe_trace
-from online.formats.options import DEFAULTS, ReadOptions
 from online.formats.reading import load_topology, read_any, read_trace
 from online.formats.writing import write_topology, write_trace
 from online.model import InputError
+from online.settings.reading import DEFAULTS, ReadOptions
 
 _FILE_ENDINGS = (".csv", ".gz", ".txt")
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from online.formats.options import DEFAULTS, ReadOptions
 from online.formats.reading import Location, read_any
 from online.formats.topology import Topology
 from online.formats.trace import Trace
 from online.model import Network
+from online.settings.reading import DEFAULTS, ReadOptions
 
 FORMAT_VERSION = 1
 

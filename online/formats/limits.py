@@ -16,8 +16,6 @@ MAX_EXPANSION = 200
 FREE_EXPANSION = 8_000_000
 MAX_MEMBERS = 1_000_000
 """Files in an archive or a folder."""
-MAX_TIME = 1e11
-"""Seconds either side of zero: as an epoch time, the year 5138."""
 MAX_KEYS = 1_000
 """Different keys among the objects of a JSON Lines file."""
 MAX_DURATION = 40 * 86400.0

@@ -4,7 +4,6 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from online.formats.options import DEFAULTS, ReadOptions
 from online.formats.readers.content import Content
 from online.formats.readers.recognition import recognise
 from online.formats.rows import Account
@@ -13,6 +12,7 @@ from online.formats.text.source import Source
 from online.formats.topology import Topology, TopologyBuilder
 from online.formats.trace import Trace, assemble, busiest_instant
 from online.model import Network
+from online.settings.reading import DEFAULTS, ReadOptions
 
 if TYPE_CHECKING:
     import networkx

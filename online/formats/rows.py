@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import Any
 
-from online.formats.errors import UnsettledError
 from online.formats.text.source import Source
 from online.model import Change, Event, InputError, Join, Leave, Origin
+from online.model.errors import UnsettledError
 
 JOIN, CHANGE, LEAVE, END = range(4)
 """An END is the leave that comes from the same record as its join: if that is skipped, so is it."""

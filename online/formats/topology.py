@@ -8,14 +8,14 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
 
-from online.formats import units
-from online.formats.errors import counted, shown
-from online.formats.numbers import Numbers
 from online.formats.tables.headings import Column, Fields
 from online.formats.tables.table import rate_reader
 from online.formats.text.source import Source, check_name, composed
 from online.model import InputError, Link, Network, Node, Origin, limits, suggest
+from online.model.errors import counted, shown
 from online.model.network import merge_parallel
+from online.settings import units
+from online.settings.numbers import Numbers
 
 CAPACITY = "capacity cap linkcapacity bandwidth linkbandwidth bw speed linkspeed rate linkrate"
 WEIGHT = "weight metric igpmetric igpweight ospf ospfcost cost"

@@ -6,7 +6,8 @@ from typing import Any
 
 from online.live.store import Saved
 from online.manager import Manager
-from online.model import ClearRate, Control, InputError, Network, RuleChange, SetRate
+from online.model import ClearRate, InputError, Network, RuleChange, SetRate
+from online.settings import Control
 
 
 def links_of(network: Network) -> list[tuple[str, str, float]]:

@@ -11,7 +11,6 @@ import orjson
 
 from online.formats import ReadOptions, event_from_json
 from online.formats.addresses import Placement, parse_address
-from online.formats.errors import shown
 from online.formats.limits import MAX_KEYS, MAX_LINE
 from online.formats.readers.native_traffic import TRACE
 from online.formats.readers.packets import read_packet
@@ -20,6 +19,7 @@ from online.formats.tables.table import Columns, Table
 from online.formats.text.source import Source
 from online.live.logs import Log
 from online.model import Event, Header, InputError, Join, Network, suggest
+from online.model.errors import shown
 from online.switch.match import FIELDS, Match
 
 _OWN_KEYS = ("seq", "match")

@@ -18,8 +18,9 @@ from online.live.logs import Log
 from online.live.requests import Request
 from online.live.store import Saved, Store
 from online.manager import Manager, Schedule
-from online.model import Control, Event, InputError, Join, Leave, Network, RuleChange, SetRate
+from online.model import Event, InputError, Join, Leave, Network, RuleChange, SetRate
 from online.model.limits import MAX_CONCURRENT_FLOWS, MAX_PERIODS
+from online.settings import Control
 from online.switch import Rule
 
 _JOURNAL_EVENTS = 1000

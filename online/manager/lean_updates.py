@@ -2,7 +2,7 @@
 
 from online.algorithms.lean import Lean
 from online.manager.updates import Updates
-from online.model import Control
+from online.settings import Control
 from online.sharing.flows import Flows, Instant
 
 

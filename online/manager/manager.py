@@ -7,8 +7,8 @@ from typing import Any
 from online.manager.policy import FlowControl, Policy
 from online.manager.updates import updates_for
 from online.manager.view import FlowView
-from online.model import Control, Event, InputError, Network, RuleChange
-from online.model.control import DEFAULT_CHANGE_COST
+from online.model import Event, InputError, Network, RuleChange
+from online.settings import Control, keywords
 from online.sharing.flows import Flows
 from online.sharing.saved import restore_flows, save_flows
 
@@ -22,27 +22,22 @@ class Manager(FlowView):
     the algorithm's own updates. `fired` names the update rules that the last call applied.
     """
 
+    @keywords(Control)
     def __init__(
         self,
         network: Network,
         algorithm: str = "jfsrd",
         *,
         updates: str | None = None,
-        margin: float = 0.0,
-        effort: int | None = None,
-        change_cost: float = DEFAULT_CHANGE_COST,
-        time_limit: float | None = None,
-        seed: int = 0,
         policy: Policy | None = None,
+        **settings: Any,
     ) -> None:
         if policy is not None and updates not in (None, "none"):
             raise InputError(f"a policy takes the place of updates {updates!r}. Give one or the other.")
         self.network = network
         self.fired: tuple[str, ...] = ()
-        self._control = Control(
-            algorithm, updates if policy is None else "none", margin, effort, change_cost, time_limit, seed
-        )
-        super().__init__(Flows(network, margin))
+        self._control = Control(algorithm, updates if policy is None else "none", **settings)
+        super().__init__(Flows(network, self._control.margin))
         self._updates = updates_for(self._flows, self._control)
         self._policy = policy
         self._stale = False

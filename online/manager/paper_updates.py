@@ -8,7 +8,7 @@ from typing import Any
 
 from online.algorithms.jfsrd import Jfsrd
 from online.manager.updates import Updates
-from online.model import Control
+from online.settings import Control
 from online.sharing.flows import Flows, Instant
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from online.algorithms import algorithm_for
-from online.model import TOLERANCE, Control, Join, Network
+from online.model import TOLERANCE, Join, Network
+from online.settings import Control
 from online.sharing.flows import Flows
 
 

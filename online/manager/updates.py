@@ -3,7 +3,7 @@
 from typing import Any
 
 from online.algorithms import Algorithm, algorithm_for
-from online.model import Control
+from online.settings import Control
 from online.sharing.flows import Flows, Instant
 
 

@@ -1,6 +1,5 @@
 """The network and its routes; flows, events, rule changes and errors as frozen data."""
 
-from online.model.control import ALGORITHMS, UPDATES, Control
 from online.model.errors import InputError, Origin, suggest
 from online.model.events import (
     TOLERANCE,
@@ -25,13 +24,10 @@ from online.model.routing import ROUTINGS
 from online.model.trace import Header, Timed
 
 __all__ = [
-    "ALGORITHMS",
     "ROUTINGS",
     "TOLERANCE",
-    "UPDATES",
     "Change",
     "ClearRate",
-    "Control",
     "Decision",
     "Event",
     "FlowEvent",

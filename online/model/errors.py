@@ -1,8 +1,10 @@
-"""The one error that bad input raises."""
+"""The error that bad input raises, and what its messages have in common."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import NamedTuple
+
+_SHOWN = 60
 
 
 class Origin(NamedTuple):
@@ -35,7 +37,21 @@ class InputError(ValueError):
         return InputError(self.problem, self.origin or origin, self.index)
 
 
+class UnsettledError(InputError):
+    """Input that a setting must settle, such as an ambiguous form. Lenient reading never skips it."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence (with a leading space) that names the known word nearest to `word`; empty if none is near."""
     nearest = get_close_matches(word, list(known), n=1)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def shown(value: str) -> str:
+    """A value as a message quotes it: escaped, and cut short if it is long."""
+    return repr(value if len(value) <= _SHOWN else value[:_SHOWN] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row', '2,000 rows'."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

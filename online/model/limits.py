@@ -9,3 +9,5 @@ MAX_RATE = 1e15
 MAX_PRIORITY = 1e6
 MAX_CONNECTIONS = 1_000_000_000
 """For one flow. Sums over all flows stay exact in a float."""
+MAX_TIME = 1e11
+"""Seconds either side of zero: as an epoch time, the year 5138."""

@@ -19,11 +19,12 @@ from time import perf_counter
 import simpy
 
 from online.manager import Manager, Schedule
-from online.model import Control, InputError, Network, RuleChange, Timed
+from online.model import InputError, Network, RuleChange, Timed
 from online.model.measures import Measures
 from online.replay.durations import Durations
 from online.replay.log import Log, open_log
 from online.replay.meter import Meter
+from online.settings import Control
 from online.sharing.batch import Arrival
 
 Process = Generator[simpy.Event, object, None]

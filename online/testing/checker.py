@@ -5,7 +5,8 @@ from itertools import chain
 from typing import Any
 
 from online.manager import Manager
-from online.model import Change, Control, Event, InputError, Leave, Network, RuleChange
+from online.model import Change, Event, InputError, Leave, Network, RuleChange
+from online.settings import Control
 from online.testing import invariants
 from online.testing.oracle import Oracle
 from online.testing.story import Step, tell

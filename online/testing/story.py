@@ -6,7 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from online.formats import write_topology, write_trace
-from online.model import Control, Event, Network, Timed
+from online.model import Event, Network, Timed
+from online.settings import Control
 
 Step = Sequence[Event] | None
 """An instant, or None for a recomputation."""

@@ -11,7 +11,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 from online.model import InputError, Join, Network
-from online.workload.traffic import Traffic
+from online.settings.traffic import Traffic
 
 _LOGNORMAL_SIGMA = 1.0
 _CHANGE_SIGMA = 0.3

@@ -14,8 +14,8 @@ from itertools import count
 from operator import attrgetter
 
 from online.model import Change, Join, Leave, Network, Timed
+from online.settings.traffic import FlashCrowd, Traffic
 from online.workload.draws import Draws, Population
-from online.workload.traffic import FlashCrowd, Traffic
 
 _TICKS = 1_000_000
 """In a second."""

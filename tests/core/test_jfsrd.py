@@ -5,7 +5,7 @@ from online import Join, Network, solve
 from online.algorithms.configurations import WINDOW, find_windows
 from online.algorithms.jfsrd import Jfsrd
 from online.algorithms.jfsrd.rate_determination import raise_by_priority
-from online.model import Control
+from online.settings import Control
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows
 from tests.core import plain

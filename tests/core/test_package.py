@@ -11,15 +11,16 @@ import online
 PACKAGE = Path(online.__file__).parent
 MAY_IMPORT = {
     "model": [],
+    "settings": ["model"],
     "sharing": ["model"],
-    "algorithms": ["sharing"],
+    "algorithms": ["sharing", "settings"],
     "manager": ["algorithms"],
-    "workload": ["model"],
-    "formats": ["model"],
+    "workload": ["settings"],
+    "formats": ["settings"],
     "replay": ["manager"],
     "experiments": ["replay", "workload", "formats", "report"],
     "report": ["formats"],
-    "switch": ["model"],
+    "switch": ["settings"],
     "live": ["manager", "switch", "formats"],
     "testing": ["manager", "formats"],
 }

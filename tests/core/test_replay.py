@@ -4,9 +4,10 @@ from dataclasses import replace
 import pytest
 
 from online import Change, InputError, Join, Leave, run, write_topology, write_trace
-from online.model import Control, Timed
+from online.model import Timed
 from online.replay import replay
 from online.replay.durations import Durations
+from online.settings import Control
 from tests.core import plain
 from tests.core.audit import audit, rows
 

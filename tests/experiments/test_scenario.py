@@ -116,7 +116,7 @@ def test_a_flag_wins_also_over_settings_that_cannot_stand_beside_it(load, text, 
         ("seed = 1\nseed = 2", 3, "not TOML"),
         ("change_cost = 1\nchange-cost = 2", 2, "set twice"),
         ("margin = 20", 2, "as 20%"),
-        ("recompute_on_drift = 0.1", 2, "may mean 0.1% or 10%"),
+        ("recompute_on_drift = 0", 2, "no growth"),
         ("scale = nan", 2, "not a number"),
         ("flows = '10k'", 2, "not a whole number"),
         ("lenient = 'yes'", 2, "neither true nor false"),
@@ -182,7 +182,7 @@ VALUES += ["1979-05-27", "07:32:00", "9" * 5000, "'~nobody/x'", "'10%'", "'a,b'"
 
 def test_any_value_of_any_key_gives_a_scenario_or_an_input_error_in_the_file(load):
     accepted = 0
-    for key in type(load(HEAD)).model_fields:
+    for key in dict(load(HEAD)):
         for value in VALUES:
             try:
                 json.dumps(load(f"{key} = {value}\n" + HEAD * (key != "topology")).settings(), allow_nan=False)

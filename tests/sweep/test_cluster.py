@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from online.experiments.sweep import Task, cluster, sweep
+from online.experiments.sweep import Task, cluster, run_tasks
 from online.experiments.tune import tune
 from online.model import InputError
 
@@ -78,10 +78,10 @@ def test_a_cluster_that_loses_a_worker_and_shares_no_file_gives_the_local_result
 def test_a_failure_on_a_cluster_costs_one_task_and_other_code_is_refused(dask, tasks, tmp_path, monkeypatch):
     dask.add_worker()
     work = [Task(tasks.fail, ("input",)), Task(tasks.square, (3,)), Task(tasks.fail, ("bug",))]
-    assert sweep(work, scheduler=dask.address, store=tmp_path) == sweep(work, jobs=1)
-    assert [outcome.reused for outcome in sweep(work, jobs=1, store=tmp_path)] == [False, True, False]
+    assert run_tasks(work, scheduler=dask.address, store=tmp_path) == run_tasks(work, jobs=1)
+    assert [outcome.reused for outcome in run_tasks(work, jobs=1, store=tmp_path)] == [False, True, False]
     monkeypatch.setattr(cluster, "code_digest", lambda: "another release")
-    (outcome,) = sweep([Task(tasks.square, (4,))], scheduler=dask.address)
+    (outcome,) = run_tasks([Task(tasks.square, (4,))], scheduler=dask.address)
     assert "other f2arm code" in outcome.error
 
 
@@ -90,10 +90,10 @@ def test_an_address_where_no_scheduler_listens_is_bad_input(tasks, monkeypatch):
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):
-            sweep([Task(tasks.square, (1,))], scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+            run_tasks([Task(tasks.square, (1,))], scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 def test_without_dask_the_message_names_the_extra(tasks, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="'cluster' extra"):
-        sweep([Task(tasks.square, (1,))], scheduler="unused")
+        run_tasks([Task(tasks.square, (1,))], scheduler="unused")

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from online.experiments.sweep import Attachment, Task, estimate, keys, sweep
-from online.model import Control, InputError, Network
+from online.experiments.sweep import Attachment, Task, estimate, keys, run_tasks
+from online.model import InputError, Network
+from online.settings import Control
 
 
 def values(outcomes):
@@ -31,7 +32,9 @@ def is_running(pid):
 def test_outcomes_come_in_the_order_of_the_tasks(tasks, jobs):
     steps = []
     numbers = [3, 1, 2, 3]
-    outcomes = sweep([Task(tasks.square, (n,)) for n in numbers], jobs=jobs, progress=lambda *step: steps.append(step))
+    outcomes = run_tasks(
+        [Task(tasks.square, (n,)) for n in numbers], jobs=jobs, progress=lambda *step: steps.append(step)
+    )
     assert values(outcomes) == [{"square": n * n, "pair": [n, n]} for n in numbers]
     assert (steps[0], steps[-1]) == ((0, 4), (4, 4))
 
@@ -39,7 +42,7 @@ def test_outcomes_come_in_the_order_of_the_tasks(tasks, jobs):
 def test_a_failure_or_a_dying_worker_costs_only_its_own_task(tasks, tmp_path):
     failing = [Task(tasks.fail, (kind,)) for kind in ("input", "bug", "nan", "die")]
     sound = [Task(tasks.chatter, (n,)) for n in range(6)]
-    outcomes = sweep(failing + sound, jobs=2, store=tmp_path)
+    outcomes = run_tasks(failing + sound, jobs=2, store=tmp_path)
     assert values(outcomes[4:]) == list(range(6))
     assert [outcome.bad_input for outcome in outcomes[:4]] == [True, False, False, False]
     for outcome, words in zip(outcomes, ["demand is -1", "ZeroDivisionError", "JSON", "signal 9"], strict=False):
@@ -48,7 +51,7 @@ def test_a_failure_or_a_dying_worker_costs_only_its_own_task(tasks, tmp_path):
 
 
 def test_a_task_whose_worker_is_killed_once_is_run_again(tasks, tmp_path):
-    assert values(sweep([Task(tasks.die_once, (str(tmp_path / "marker"),))], jobs=2)) == ["survived"]
+    assert values(run_tasks([Task(tasks.die_once, (str(tmp_path / "marker"),))], jobs=2)) == ["survived"]
 
 
 def test_an_interrupted_sweep_resumes_without_redoing_finished_runs(tasks, tmp_path):
@@ -58,32 +61,32 @@ def test_an_interrupted_sweep_resumes_without_redoing_finished_runs(tasks, tmp_p
 
     work = [Task(tasks.square, (n,)) for n in range(5)]
     with pytest.raises(KeyboardInterrupt):
-        sweep(work, store=tmp_path, jobs=1, progress=interrupt)
-    resumed = sweep(work, store=tmp_path, jobs=1)
+        run_tasks(work, store=tmp_path, jobs=1, progress=interrupt)
+    resumed = run_tasks(work, store=tmp_path, jobs=1)
     assert [outcome.reused for outcome in resumed] == [True, True, False, False, False]
-    assert values(resumed) == values(sweep(work, jobs=1))
+    assert values(resumed) == values(run_tasks(work, jobs=1))
 
 
 @pytest.mark.parametrize("damage", ["", "[]", '{"format_version": 1', '{"format_version": 2, "key": "", "value": 0}'])
 def test_a_damaged_result_is_computed_again(tasks, tmp_path, damage):
     work = [Task(tasks.chatter, (7,))]
-    sweep(work, store=tmp_path, jobs=1)
+    run_tasks(work, store=tmp_path, jobs=1)
     next(tmp_path.iterdir()).write_text(damage)
-    (outcome,) = sweep(work, store=tmp_path, jobs=1)
+    (outcome,) = run_tasks(work, store=tmp_path, jobs=1)
     assert (outcome.value, outcome.reused) == (7, False)
 
 
 def test_a_store_that_cannot_be_written_is_named(tasks, tmp_path):
     (tmp_path / "taken").touch()
     with pytest.raises(InputError, match="taken: a finished run cannot be kept"):
-        sweep([Task(tasks.square, (1,))], store=tmp_path / "taken", jobs=1)
+        run_tasks([Task(tasks.square, (1,))], store=tmp_path / "taken", jobs=1)
 
 
 def test_a_file_is_keyed_by_its_content_not_by_its_name_size_or_time(tasks, tmp_path):
     def read(name, text):
         (tmp_path / name).write_text(text)
         os.utime(tmp_path / name, (0, 0))
-        (outcome,) = sweep([Task(tasks.read, (Attachment.of(tmp_path / name),))], store=tmp_path / "store", jobs=1)
+        (outcome,) = run_tasks([Task(tasks.read, (Attachment.of(tmp_path / name),))], store=tmp_path / "store", jobs=1)
         return outcome.value, outcome.reused
 
     assert read("a", "one") == ("one", False)
@@ -115,13 +118,13 @@ def test_the_key_changes_with_the_products_code(tasks, tmp_path, monkeypatch):
 
 def test_a_path_is_refused_as_an_argument_since_its_content_could_change(tasks):
     with pytest.raises(TypeError, match="Attachment"):
-        sweep([Task(tasks.read, (Path("trace.csv"),))])
+        run_tasks([Task(tasks.read, (Path("trace.csv"),))])
 
 
 @pytest.mark.parametrize("options", [{"jobs": 0}, {"jobs": 2, "scheduler": "unused"}, {"scheduler": ""}])
 def test_workers_that_make_no_sense_are_refused(options):
     with pytest.raises(InputError, match=r"--jobs|--scheduler"):
-        sweep([], **options)
+        run_tasks([], **options)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
@@ -131,8 +134,8 @@ def test_no_worker_outlives_a_script_that_is_stopped(tmp_path, stop):
         f"import signal, sys; sys.path.insert(0, {str(Path(__file__).parent)!r})\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from sweep_tasks import hang\n"
-        "from online.experiments.sweep import Task, sweep\n"
-        "sweep([Task(hang, (folder,)) for folder in ('pids', './pids', 'pids/.')], jobs=2)\n"
+        "from online.experiments.sweep import Task, run_tasks\n"
+        "run_tasks([Task(hang, (folder,)) for folder in ('pids', './pids', 'pids/.')], jobs=2)\n"
     )
     pids = tmp_path / "pids"
     pids.mkdir()

@@ -6,8 +6,9 @@ import pytest
 
 from online.experiments.scenario import load_scenario
 from online.experiments.sweep import Outcome
-from online.experiments.tune.plan import Plan, Setting
+from online.experiments.tune.grid import Setting
 from online.experiments.tune.results import Trial, summarise
+from online.settings.sweep import Sweep
 
 SCENARIO = load_scenario(topology="topozoo/Claranet")
 
@@ -23,7 +24,7 @@ def trial(period, controlled, changes, *, algorithm="jfsrd", violations=0, compu
 
 def judged(*trials, **limits):
     seeds = tuple({trial.seed for trial in trials})
-    return summarise(SCENARIO, Plan(("jfsrd",), (0.0,), seeds, **limits), trials, [])
+    return summarise(SCENARIO, Sweep(seeds=seeds, **limits), trials, [])
 
 
 def picked(summary, key="recommended"):

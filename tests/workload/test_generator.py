@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from online.model import Change, InputError, Join, Leave, Link, Network
+from online.settings.traffic import FlashCrowd, Kind, Traffic
 from online.workload.generator import SyntheticTrace, snapshot
-from online.workload.traffic import FlashCrowd, Kind, Traffic
 
 RING = Network.from_links([(a, b, 100) for a, b in zip("abcdef", "bcdefa", strict=True)])
 

@@ -8,7 +8,7 @@ from online.algorithms import repair
 from online.algorithms.algorithm import Algorithm
 from online.algorithms.jfsrd import correlation, flow_selection, rate_determination, trace_back
 from online.algorithms.jfsrd.plan import REMEMBERED, Plan, empty_plan
-from online.model import Control
+from online.settings import Control
 from online.sharing import maxmin
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows

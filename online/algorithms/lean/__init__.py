@@ -14,7 +14,7 @@ from online.algorithms.algorithm import Algorithm
 from online.algorithms.configurations import WINDOW
 from online.algorithms.lean import annealing, repair, start
 from online.algorithms.lean.search import Search, new_search
-from online.model import Control
+from online.settings import Control
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows
 

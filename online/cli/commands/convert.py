@@ -5,13 +5,13 @@ from typing import Annotated
 import typer
 
 from online.cli import options, output
-from online.cli.read_options import with_read_options
 from online.model import InputError
+from online.settings import ReadOptions
 
 _OUT = "A .csv or .csv.gz file, or a folder for topology.csv and trace.csv."
 
 
-@with_read_options
+@options.with_settings(ReadOptions)
 def command(
     path: Annotated[
         str | None, typer.Argument(metavar="PATH", help="Any topology or traffic.", show_default=False)
@@ -31,12 +31,11 @@ def command(
     ] = None,
     json: options.Json = False,
     *,
-    reading: options.Settings,
+    flags: options.Flags,
 ) -> None:
     """Write any input as native CSV."""
-    from online.formats import ReadOptions
     from online.formats.conversion import convert
-    from online.formats.errors import counted
+    from online.model.errors import counted
 
     if trace is not None and path is not None:
         raise InputError(f"both {path!r} and --trace are given. Give one input, and the output as --out.")
@@ -45,7 +44,7 @@ def command(
     target = out if to is None else to
     if not target or (to is not None and out is not None):
         raise InputError("give one place to write to. Write: f2arm convert PATH --out FILE.csv")
-    result = convert(target, path=path, topology=topology, trace=trace, options=ReadOptions(**reading))
+    result = convert(target, path=path, topology=topology, trace=trace, options=ReadOptions.take(flags))
     output.print_notes(result["notes"], result["skipped"])
     if json:
         output.print_json(result)

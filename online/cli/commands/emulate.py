@@ -9,12 +9,11 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from online.cli import options, output
-from online.cli.read_options import with_read_options
 from online.model import InputError
+from online.settings import Control, Input, ReadOptions, Timing
 
 
-@with_read_options
-@options.with_settings(options.INPUTS, options.CONTROL, options.TIMING, without=("delay",))
+@options.with_settings(Input, Control, Timing, ReadOptions, without=["delay"])
 def command(
     scenario: options.ScenarioFile = None,
     congestion: Annotated[
@@ -25,24 +24,23 @@ def command(
     ] = "10s",
     json: options.Json = False,
     *,
-    settings: options.Settings,
-    reading: options.Settings,
+    flags: options.Flags,
 ) -> None:
     """Play a small scenario on real TCP, through Open vSwitch in network namespaces (Linux, root)."""
     if os.name != "posix":
         raise InputError("emulation needs Linux, for its network namespaces. Run it in a Linux virtual machine.")
     from online.experiments.inputs import prepare
     from online.experiments.scenario import load_scenario
-    from online.formats.units import parse_duration
     from online.live.emulation.play import emulate
     from online.live.emulation.sandbox import EmulationError
     from online.live.service import Settings
+    from online.settings.units import parse_duration
 
     try:
         seconds = parse_duration(hold)
     except InputError as error:
         raise InputError(f"--hold: {error}") from None
-    chosen = load_scenario(scenario, **settings, **reading)
+    chosen = load_scenario(scenario, **flags)
     inputs = prepare(chosen)
     notes = [note for note in inputs.notes if "replay lasts 0 s" not in note]  # here such flows are held
     if chosen.delay:

@@ -6,19 +6,17 @@ from typing import Annotated
 import typer
 
 from online.cli import options, output
-from online.cli.read_options import with_read_options
 from online.model import InputError
+from online.settings import Control, Input, ReadOptions, Traffic
 
 
-@with_read_options
-@options.with_settings(options.INPUTS, options.TRAFFIC, {"seed": options.CONTROL["seed"]}, without=("trace",))
+@options.with_settings(Input, Traffic, Control, ReadOptions, without=["trace", *options.only(Control, "seed")])
 def command(
     scenario: options.ScenarioFile = None,
     out: Annotated[str | None, typer.Option(metavar="DIR", help="Write topology.csv and trace.csv here.")] = None,
     json: options.Json = False,
     *,
-    settings: options.Settings,
-    reading: options.Settings,
+    flags: options.Flags,
 ) -> None:
     """Write a seeded synthetic trace, and the topology with capacities to match."""
     from online.experiments.generate import TOPOLOGY, TRACE, write_inputs
@@ -28,7 +26,7 @@ def command(
     from online.experiments.unused import unused_settings
     from online.report.text import count, duration
 
-    chosen = load_scenario(scenario, **settings, **reading, **options.given(out=out))
+    chosen = load_scenario(scenario, **flags, **options.given(out=out))
     if chosen.out is None:
         raise InputError("there is nowhere to write. Pass --out DIR.")
     if chosen.source is not None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from online.cli import options, output
-from online.cli.read_options import with_read_options
+from online.settings import ReadOptions
 
 _RATES = ("total_capacity", "total_demand", "first_total", "last_total", "peak_total", "largest_demand")
 _TIMES = ("start", "end", "peak_time", "time")
@@ -16,7 +16,7 @@ _EPOCH_FROM = 1e8
 """Times from here on (1973) are shown as dates too."""
 
 
-@with_read_options
+@options.with_settings(ReadOptions)
 def command(
     path: Annotated[
         str,
@@ -30,17 +30,17 @@ def command(
     ] = None,
     json: options.Json = False,
     *,
-    reading: options.Settings,
+    flags: options.Flags,
 ) -> None:
     """Say what a file holds, and how it was read."""
-    from online.formats import ReadOptions, read_topology
+    from online.formats import read_topology
     from online.formats.description import describe
     from online.live.state import describe_state, is_state_folder
 
     if os.path.isdir(path) and is_state_folder(path):
         found = describe_state(path)
     else:
-        settings = ReadOptions(**reading)
+        settings = ReadOptions.take(flags)
         found = describe(path, None if topology is None else read_topology(topology, settings), settings)
     if json:
         output.print_json(found)

@@ -5,11 +5,10 @@ from typing import Annotated
 import typer
 
 from online.cli import options, output
-from online.cli.read_options import with_read_options
+from online.settings import Control, Input, ReadOptions, Timing, Traffic
 
 
-@with_read_options
-@options.with_settings(options.INPUTS, options.CONTROL, options.TIMING, options.TRAFFIC)
+@options.with_settings(Input, Control, Timing, Traffic, ReadOptions)
 def command(
     scenario: options.ScenarioFile = None,
     compare: Annotated[
@@ -20,8 +19,7 @@ def command(
     ] = None,
     json: options.Json = False,
     *,
-    settings: options.Settings,
-    reading: options.Settings,
+    flags: options.Flags,
 ) -> None:
     """Replay a trace through the manager, and measure it."""
     from online.cli.run_table import print_runs
@@ -31,7 +29,7 @@ def command(
     from online.experiments.staging import REPORT
     from online.experiments.unused import unused_settings
 
-    chosen = load_scenario(scenario, **settings, **reading, **options.given(compare=compare, out=out))
+    chosen = load_scenario(scenario, **flags, **options.given(compare=compare, out=out))
     folder = run_folder(chosen)
     with output.progress_bar("Reading"):
         inputs = prepare(chosen)

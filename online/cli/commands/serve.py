@@ -7,14 +7,13 @@ from typing import Annotated
 import typer
 
 from online.cli import options
-from online.cli.read_options import with_read_options
 from online.model import InputError, suggest
+from online.settings import Control, Input, ReadOptions, Timing
 
 _CLOCKS = ("wall", "trace")
 
 
-@with_read_options
-@options.with_settings(options.NETWORK, options.CONTROL, options.TIMING, without=("delay",))
+@options.with_settings(Input, Control, Timing, ReadOptions, without=["trace", "load", "scale", "delay"])
 def command(
     scenario: options.ScenarioFile = None,
     clock: Annotated[
@@ -33,8 +32,7 @@ def command(
         bool, typer.Option("--clear-switches", help="Remove this service's queues and rules, and read no events.")
     ] = False,
     *,
-    settings: options.Settings,
-    reading: options.Settings,
+    flags: options.Flags,
 ) -> None:
     """Manage live events: JSON Lines in on standard input, rule changes out on standard output."""
     if os.name != "posix":
@@ -51,7 +49,7 @@ def command(
         from online.cli.serving import Job
         from online.experiments.scenario import load_scenario
 
-        job = Job(load_scenario(scenario, **settings, **reading), clock, state, switches, dry_run)
+        job = Job(load_scenario(scenario, **flags), clock, state, switches, dry_run)
         if failure := job.clear_switches() if clear_switches else job.serve(stop):
             typer.echo(failure, err=True)
             raise typer.Exit(1)

@@ -4,20 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from online.cli import options, output
-from online.cli.read_options import with_read_options
 from online.model import TOLERANCE
+from online.settings import Control, Input, ReadOptions, Traffic
+from online.settings.inputs import Snapshot
 
 _SHOWN = 30
+_NOT_FOR_A_SNAPSHOT = [
+    "trace",
+    "updates",
+    "change_cost",
+    "tolerance",
+    *options.only(Traffic, "flows", "demands", "mean_demand"),
+]
 
 
-@with_read_options
-@options.with_settings(options.INPUTS, options.SNAPSHOT, options.CONTROL, without=("trace", "updates", "change_cost"))
+@options.with_settings(Snapshot, Input, Control, Traffic, ReadOptions, without=_NOT_FOR_A_SNAPSHOT)
 def command(
     scenario: options.ScenarioFile = None,
     json: options.Json = False,
     *,
-    settings: options.Settings,
-    reading: options.Settings,
+    flags: options.Flags,
 ) -> None:
     """Choose the flows to control, and their rates, for one set of flows."""
     from online.experiments.inputs import prepare
@@ -25,7 +31,7 @@ def command(
     from online.experiments.snapshot import solve_snapshot
     from online.experiments.unused import unused_settings
 
-    chosen = load_scenario(scenario, **settings, **reading)
+    chosen = load_scenario(scenario, **flags)
     inputs = prepare(chosen, snapshot=True)
     output.print_notes([*unused_settings(chosen), *inputs.notes], inputs.skipped)
     with output.progress_bar("Solving"):

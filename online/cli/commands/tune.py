@@ -3,43 +3,19 @@
 import signal
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from online.cli import options, output
-from online.cli.read_options import with_read_options
+from online.settings import Control, Input, ReadOptions, Timing, Traffic
+from online.settings.sweep import SWEPT, Sweep
 
 if TYPE_CHECKING:
-    from online.report.saved_sweep import Candidate, Sweep
+    from online.report import saved_sweep
 
 
-def _list(text: str, *names: str, default: str | bool = False) -> Any:
-    """A flag that lists values: with commas, by being repeated, or both."""
-    option = typer.Option(*names, metavar="LIST", help=text, show_default=default, rich_help_panel="Sweep")
-    return Annotated[list[str] | None, option]
-
-
-_LISTS = {
-    "periods": _list("Periods, such as 10,60,off.", "--periods", "--period", default="from the trace, and off"),
-    "drifts": _list("Drift thresholds to try beside them, such as 10%,25%.", "--drifts", "--recompute-on-drift"),
-    "algorithms": _list("Algorithms, such as jfsrd,lean.", "--algorithms", "--algorithm", default="jfsrd"),
-    "margins": _list("Margins, such as 0,10%,20%.", "--margins", "--margin", default="0"),
-}
-_SEEDS = options.group("Sweep", seeds=("N|LIST", "How many seeds, counting up from --seed; or a list.", "1"))
-_LIMITS = options.group(
-    "Limits on the choice",
-    max_controlled=("N", "The most flows that may be controlled at any moment."),
-    max_rule_rate=("R", "The most rule changes a second, over the whole run; or such as 30/min."),
-    max_violation_seconds=("S", "The most flow-seconds below grant in a run."),
-)
-_SWEPT = ("period", "recompute_on_drift", "algorithm", "margin")
-
-
-@with_read_options
-@options.with_settings(
-    _LISTS, _SEEDS, _LIMITS, options.INPUTS, options.CONTROL, options.TIMING, options.TRAFFIC, without=_SWEPT
-)
+@options.with_settings(Sweep, Input, Control, Timing, Traffic, ReadOptions, without=SWEPT.values())
 def command(
     scenario: options.ScenarioFile = None,
     out: Annotated[
@@ -49,16 +25,14 @@ def command(
     scheduler: options.Scheduler = None,
     json: options.Json = False,
     *,
-    settings: options.Settings,
-    reading: options.Settings,
+    flags: options.Flags,
 ) -> None:
     """Sweep periods, algorithms and seeds, and recommend a setting."""
-    from online.experiments.tune.plan import load_plan
+    from online.experiments.tune.grid import load_sweep
     from online.experiments.tune.tuner import SweepError, carry_out
-    from online.report.saved_sweep import Sweep
+    from online.report import saved_sweep
 
-    given = {name: ",".join(value) if name in _LISTS else value for name, value in settings.items()}
-    chosen, plan = load_plan(scenario, given | reading | options.given(out=out))
+    chosen, plan = load_sweep(scenario, flags | options.given(out=out))
     usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files go
     try:
         with output.progress_bar("Sweeping") as progress:
@@ -73,7 +47,7 @@ def command(
         raise typer.Exit(130) from None
     finally:
         signal.signal(signal.SIGTERM, usual)
-    sweep = Sweep.model_validate(summary)
+    sweep = saved_sweep.Sweep.model_validate(summary)
     if summary["reused"]:
         output.print_notes([f"{summary['reused']:,} of {len(sweep.runs):,} runs were finished before, and are reused."])
     if json:
@@ -90,7 +64,7 @@ def _warn(message: str) -> None:
     print(output.printable(message), file=sys.stderr)
 
 
-def _print(sweep: "Sweep", out: str | None) -> None:
+def _print(sweep: "saved_sweep.Sweep", out: str | None) -> None:
     output.say(f"{sweep.runs[0].network_name}: {sweep.scope}")
     output.say()
     headings = ["Setting", "Verdict", "Controlled", "Peak", "Changes/s", "Violated", "Compute"]
@@ -109,7 +83,7 @@ def _print(sweep: "Sweep", out: str | None) -> None:
         output.say(f"Wrote {out}. Open {Path(out) / 'report.html'} for the charts.")
 
 
-def _row(candidate: "Candidate") -> list[str]:
+def _row(candidate: "saved_sweep.Candidate") -> list[str]:
     from online.report.text import duration, number
 
     verdict = candidate.verdict.partition(",")[0]

@@ -11,9 +11,9 @@ from online.experiments.reproduce.sample import solve_sample
 from online.experiments.reproduce.tables import Record, findings, points
 from online.experiments.run import Progress, Summary, versions
 from online.experiments.staging import REPORT, SUMMARY, check_folder, staged, write_json
-from online.experiments.sweep import Task, sweep
+from online.experiments.sweep import Task, run_tasks
 from online.report.sheet import write_sheet
-from online.workload.traffic import Traffic
+from online.settings.traffic import Traffic
 
 FORMAT_VERSION = 1
 KIND = "reproduction"
@@ -28,7 +28,7 @@ def reproduce(
     """
     check_folder(out, (KIND,))
     labels, tasks = zip(*_tasks(plan), strict=True)
-    outcomes = sweep(tasks, store=out / "finished", jobs=jobs, scheduler=scheduler, progress=progress)
+    outcomes = run_tasks(tasks, store=out / "finished", jobs=jobs, scheduler=scheduler, progress=progress)
     ended = list(zip(labels, outcomes, strict=True))
     samples = [label | record for label, outcome in ended for record in outcome.value or ()]
     summary = {

@@ -7,27 +7,16 @@ from statistics import median_low
 from typing import Any, NamedTuple
 
 from online import formats
-from online.experiments import values
 from online.experiments.scenario import Scenario, load_scenario
-from online.model import ALGORITHMS, InputError, Network, Origin
+from online.model import InputError, Network, Origin
+from online.settings.reproduction import QUICK, Reproduction
+from online.settings.traffic import Traffic
 from online.workload.generator import snapshot
-from online.workload.traffic import Traffic
 
 CLARANET = "topozoo/Claranet"
 FIXED_LOAD = 0.75
 """While the number of flows varies."""
 _SMALL_FLOWS, _SMALL_FIXED_FLOWS = (30, 40, 50, 60, 70, 80), 60
-_MAX_SAMPLES = 10_000
-_FULL = {
-    "routing": "shortest,officer",
-    "algorithms": ALGORITHMS,
-    "samples": 100,
-    "flows": "1000,1250,1500,1750,2000",
-    "loads": "0.5,0.6,0.7,0.8,0.9",
-    "exact_flows": 40,
-    "time_limit": 30,
-}
-_QUICK = _FULL | {"samples": 3, "flows": "1000,1500,2000", "loads": "0.6,0.9", "exact_flows": 30}
 
 
 class Case(NamedTuple):
@@ -85,21 +74,21 @@ class Plan:
 
 def make_plan(flags: Mapping[str, Any], *, quick: bool = False) -> Plan:
     """From the flags of `f2arm reproduce` that were given, by their names with _ for -."""
-    rest = (_QUICK if quick else _FULL) | dict(flags)
-    own = {name: _read(name, rest.pop(name)) for name in _READERS}
-    scenario = load_scenario(None, **{"topology": CLARANET} | rest)
-    scenario.replace(seed=scenario.seed + own["samples"] - 1)  # the last seed must be in range too
-    loads, flows = tuple(sorted({*own["loads"], FIXED_LOAD})), tuple(sorted(own["flows"]))
+    rest = (QUICK if quick else {}) | dict(flags)
+    own = Reproduction.take(rest)
+    scenario = load_scenario(None, topology=own.topology or CLARANET, time_limit=own.time_limit, **rest)
+    scenario.replace(seed=scenario.seed + own.samples - 1)  # the last seed must be in range too
+    loads, flows = tuple(sorted({*own.loads, FIXED_LOAD})), tuple(sorted(own.flows))
     claranet = formats.read_topology(CLARANET)
     testbeds = [
         Testbed("Claranet", network, _SMALL_FLOWS, _SMALL_FIXED_FLOWS, loads)
-        for network in _routed(claranet, CLARANET, own["routing"])
+        for network in _routed(claranet, CLARANET, own.routing)
     ]
     if "topology" in flags:
         large = formats.read_topology(scenario.topology, scenario.reading)
         testbeds += [
             Testbed(_name(scenario.topology), network, flows, median_low(flows), loads)
-            for network in _routed(large, scenario.topology, own["routing"])
+            for network in _routed(large, scenario.topology, own.routing)
         ]
         notes = []
     elif "flows" in flags:
@@ -107,7 +96,8 @@ def make_plan(flags: Mapping[str, Any], *, quick: bool = False) -> Plan:
     else:
         notes = ["Only Claranet is evaluated. Pass --topology to add a large network; the paper's is Columbus."]
     shared = {name: value for name, value in scenario.settings().items() if name in {*rest, *_ALWAYS_RECORDED}}
-    plan = Plan(scenario, tuple(testbeds), own["algorithms"], own["samples"], own["exact_flows"], own | shared, notes)
+    settings = own.written() | shared | ({"topology": scenario.settings()["topology"]} if own.topology else {})
+    plan = Plan(scenario, tuple(testbeds), own.algorithms, own.samples, own.exact_flows, settings, notes)
     if not any(plan.solvers(case) for testbed in testbeds for case in testbed.cases):
         raise InputError(f"no case has as few as {plan.exact_flows} flows, so exact solves none. Raise --exact-flows.")
     return plan
@@ -127,34 +117,4 @@ def _name(topology: str) -> str:
     return f"{name} (large)" if name == "Claranet" else name
 
 
-def _read(name: str, value: object) -> Any:
-    try:
-        return _READERS[name](value)
-    except InputError as error:
-        raise InputError(f"--{name.replace('_', '-')}: {error}") from None
-
-
-def _load(value: object) -> float:
-    if not 0.01 <= (load := values.share(value)) <= 1:
-        raise InputError(f"a load of {values.as_percent(load)} is out of range. Give loads from 1% to 100%.")
-    return load
-
-
-def _whole(least: int, most: int) -> values.Reader:
-    def read(value: object) -> int:
-        if not least <= (number := values.whole(value)) <= most:
-            raise InputError(f"{number} is out of range. Give a number from {least} to {most:,}.")
-        return number
-
-    return read
-
-
 _ALWAYS_RECORDED = ("seed", "demands", "margin")
-_READERS: dict[str, values.Reader] = {
-    "routing": values.several(lambda value: Network((), routing=values.word(value)).routing),
-    "algorithms": values.several(values.algorithm),
-    "samples": _whole(1, _MAX_SAMPLES),
-    "flows": values.several(lambda value: Traffic(values.whole(value)).flows),
-    "loads": values.several(_load),
-    "exact_flows": _whole(0, 1_000_000),
-}

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from online.model import Control, Network, Timed
+from online.model import Network, Timed
+from online.settings import Control
+from online.settings.traffic import Traffic
 from online.workload.generator import snapshot
 from online.workload.sizing import size_to_load, survey
-from online.workload.traffic import Traffic
 
 
 def solve_sample(network: Network, traffic: Traffic, load: float, controls: Sequence[Control]) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from online.experiments.sweep.task import Outcome, Task, perform
 from online.model import InputError
 
 
-def sweep(
+def run_tasks(
     tasks: Iterable[Task],
     *,
     store: Path | None = None,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from online.experiments.run import Summary
 from online.experiments.sweep import Estimate, estimate
-from online.experiments.tune.plan import Plan, Setting
+from online.experiments.tune.grid import Setting
+from online.settings.sweep import Sweep
 
 MEASURES = (
     "controlled_mean",
@@ -39,11 +40,11 @@ class Excess(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A setting, and a run of it for each seed of the plan."""
+    """A setting, and a run of it for each seed of the sweep."""
 
     setting: Setting
     runs: Sequence[Summary]
-    plan: Plan
+    sweep: Sweep
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
@@ -56,7 +57,7 @@ class Candidate:
     def excesses(self) -> list[Excess]:
         """A limit must hold for every seed."""
         worst = {name: max(measure(run, limited) for run in self.runs) for name, limited in _LIMITED.items()}
-        limits = {name: limit for name in _LIMITED if (limit := getattr(self.plan, name)) is not None}
+        limits = {name: limit for name in _LIMITED if (limit := getattr(self.sweep, name)) is not None}
         return [Excess(name, limit, worst[name]) for name, limit in limits.items() if worst[name] > limit]
 
 

@@ -37,7 +37,7 @@ def serving(candidates: Sequence[Candidate]) -> list[Candidate]:
     if not candidates:
         return []
     best = min(candidates, key=lambda candidate: candidate.mean("violation_seconds"))
-    least, allowed = best.mean("violation_seconds"), best.plan.max_violation_seconds
+    least, allowed = best.mean("violation_seconds"), best.sweep.max_violation_seconds
     if allowed is not None:
         allowed = max(allowed, least)
     else:

@@ -9,7 +9,8 @@ from online.experiments.scenario_file import FORMAT_VERSION
 from online.experiments.sweep import Outcome
 from online.experiments.tune.candidates import Candidate, measure, pareto_front
 from online.experiments.tune.choice import choose, serving
-from online.experiments.tune.plan import Plan, Setting
+from online.experiments.tune.grid import Setting
+from online.settings.sweep import Sweep
 
 Record = dict[str, str | float | bool | None]
 _SWEPT = (*Setting._fields, "seed", "compare")
@@ -37,13 +38,13 @@ class Tuning(list[Record]):
         self.recommended = next((record for record in self if record["recommended"]), None)
 
 
-def summarise(scenario: Scenario, plan: Plan, trials: Sequence[Trial], notes: Sequence[str]) -> Summary:
+def summarise(scenario: Scenario, sweep: Sweep, trials: Sequence[Trial], notes: Sequence[str]) -> Summary:
     """A setting that lacks a seed is no candidate: its means would be of other traces than the rest."""
     runs: dict[Setting, list[Summary]] = {}
     for setting, _, outcome in trials:
         if outcome.error is None:
             runs.setdefault(setting, []).append(outcome.value)
-    candidates = [Candidate(setting, own, plan) for setting, own in runs.items() if len(own) == len(plan.seeds)]
+    candidates = [Candidate(setting, own, sweep) for setting, own in runs.items() if len(own) == len(sweep.seed_list)]
     choice, served = choose(candidates), serving(candidates)
     front = set(pareto_front(served))
     return {
@@ -73,7 +74,8 @@ def summarise(scenario: Scenario, plan: Plan, trials: Sequence[Trial], notes: Se
         ],
         "reused": sum(trial.outcome.reused for trial in trials),
         "notes": list(notes),
-        "settings": {name: value for name, value in scenario.settings().items() if name not in _SWEPT} | plan.written(),
+        "settings": {name: value for name, value in scenario.settings().items() if name not in _SWEPT}
+        | sweep.written(),
     }
 
 

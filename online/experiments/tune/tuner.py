@@ -11,16 +11,17 @@ from typing import Any
 from online.experiments.inputs import prepare
 from online.experiments.scenario import Scenario
 from online.experiments.staging import REPORT, SUMMARY, check_folder, staged, write_json
-from online.experiments.sweep import sweep
+from online.experiments.sweep import run_tasks
 from online.experiments.sweep.runner import check_workers
+from online.experiments.tune.grid import grid, in_order, load_sweep
 from online.experiments.tune.parcel import Parcel, pack
 from online.experiments.tune.periods import derive_periods
-from online.experiments.tune.plan import Plan, in_order, load_plan
 from online.experiments.tune.results import Trial, Tuning, summarise
 from online.model import InputError
 from online.report import text
 from online.report.sheet import write_sheet
 from online.report.sweep_page import write_sweep_report
+from online.settings.sweep import Sweep
 
 FINISHED = "finished"
 """The folder, inside `out`, from which a sweep resumes."""
@@ -47,7 +48,7 @@ def tune(
     The runs go to `jobs` local processes (by default one for each core), or to the Dask `scheduler` at that address.
     `progress` is called with the runs finished and their total. Runs that fail raise a warning, unless all do.
     """
-    tuning = carry_out(*load_plan(scenario, settings), jobs=jobs, scheduler=scheduler, progress=progress)
+    tuning = carry_out(*load_sweep(scenario, settings), jobs=jobs, scheduler=scheduler, progress=progress)
     if failures := tuning.summary["failures"]:
         problem = f"{text.count(len(failures), 'run')} of the sweep failed. The first: {failures[0]['error']}"
         warnings.warn(problem, RuntimeWarning, stacklevel=2)
@@ -56,7 +57,7 @@ def tune(
 
 def carry_out(
     scenario: Scenario,
-    plan: Plan,
+    sweep: Sweep,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -65,19 +66,21 @@ def carry_out(
 ) -> Tuning:
     """`announce` is told what was assumed and skipped in the input, before any run starts."""
     check_workers(jobs, scheduler)
-    plan.grid()  # refuses too many runs before any trace is made
+    grid(sweep)  # refuses too many runs before any trace is made
     out = None if scenario.out is None else check_folder(Path(scenario.out), ("sweep",))
     with TemporaryDirectory(prefix="f2arm-") as scratch:
-        parcels = _parcels(scenario, plan, Path(scratch))
-        first = parcels[plan.seeds[0]]
-        notes = [*first.inputs.notes, *_seed_notes(scenario, plan)]
+        parcels = _parcels(scenario, sweep, Path(scratch))
+        first = parcels[sweep.seed_list[0]]
+        notes = [*first.inputs.notes, *_seed_notes(scenario, sweep)]
         announce(notes, first.inputs.skipped)
-        if not plan.periods:
-            present = [scenario.period] if "period" in scenario.model_fields_set else []
-            plan = replace(plan, periods=in_order([*derive_periods(first.pace), *present, None]))
-        cases = {(setting, seed): setting.applied(scenario, seed) for setting in plan.grid() for seed in plan.seeds}
+        if not sweep.periods:
+            present = [scenario.period] if "period" in scenario.given else []
+            sweep = replace(sweep, periods=in_order([*derive_periods(first.pace), *present, None]))
+        cases = {
+            (setting, seed): setting.applied(scenario, seed) for setting in grid(sweep) for seed in sweep.seed_list
+        }
         tasks = [parcels[seed].task(case) for (_, seed), case in cases.items()]
-        outcomes = sweep(tasks, store=out and out / FINISHED, jobs=jobs, scheduler=scheduler, progress=progress)
+        outcomes = run_tasks(tasks, store=out and out / FINISHED, jobs=jobs, scheduler=scheduler, progress=progress)
     trials = [Trial(setting, seed, outcome) for (setting, seed), outcome in zip(cases, outcomes, strict=True)]
     if all(outcome.error is not None for outcome in outcomes):
         fault = InputError if outcomes[0].bad_input else SweepError
@@ -85,7 +88,7 @@ def carry_out(
     for case, outcome in zip(cases.values(), outcomes, strict=True):
         if outcome.error is None:
             outcome.value["settings"] = case.settings()  # with this machine's paths, not a worker's
-    tuning = Tuning(summarise(scenario, plan, trials, notes))
+    tuning = Tuning(summarise(scenario, sweep, trials, notes))
     if out is not None:
         with staged(out, inputs=scenario.sources) as folder:
             write_sheet(folder / "runs.csv", tuning)
@@ -94,16 +97,16 @@ def carry_out(
     return tuning
 
 
-def _parcels(scenario: Scenario, plan: Plan, scratch: Path) -> dict[int, Parcel]:
+def _parcels(scenario: Scenario, sweep: Sweep, scratch: Path) -> dict[int, Parcel]:
     """The inputs of each seed. A file is the same for all."""
     if scenario.source is None:
-        return {seed: pack(prepare(scenario.replace(seed=seed)), scratch / str(seed)) for seed in plan.seeds}
-    return dict.fromkeys(plan.seeds, pack(prepare(scenario), scratch / "trace"))
+        return {seed: pack(prepare(scenario.replace(seed=seed)), scratch / str(seed)) for seed in sweep.seed_list}
+    return dict.fromkeys(sweep.seed_list, pack(prepare(scenario), scratch / "trace"))
 
 
-def _seed_notes(scenario: Scenario, plan: Plan) -> list[str]:
-    if len(plan.seeds) == 1:
+def _seed_notes(scenario: Scenario, sweep: Sweep) -> list[str]:
+    if len(sweep.seed_list) == 1:
         return []
     if scenario.source is None:
-        return [f"Each further seed ({', '.join(map(str, plan.seeds[1:]))}) has a trace of its own."]
+        return [f"Each further seed ({', '.join(map(str, sweep.seed_list[1:]))}) has a trace of its own."]
     return ["Every seed replays the same trace, so the intervals show only how lean's search and the timings vary."]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
-from online.formats import limits, units
+from online.formats import limits
 from online.formats.readers.content import Content
 from online.formats.readers.demands import Entry, series_rows
 from online.formats.rows import Account, Row
@@ -15,6 +15,8 @@ from online.formats.tables import cells
 from online.formats.tables.table import numbers_of, rate_reader
 from online.formats.text.source import Source, natural_order
 from online.model import InputError, Network, Origin
+from online.model.limits import MAX_TIME
+from online.settings import units
 
 _NUMBERS_ALONE = re.compile(r'[-+.,;"\s]*+[0-9][-+0-9.,;eE"\s]*')
 _TITLE_LINES = 3
@@ -97,8 +99,8 @@ def _matrices(layout: _Layout, nodes: list[str], account: Account) -> Iterator[t
     read_rate = rate_reader(source, "demand", None, numbers_of(source, layout.separator, layout.values))
     for place, (number, line) in enumerate(layout.lines()):
         account.records += 1
-        if place * interval > limits.MAX_TIME:
-            problem = f"at this --interval the series passes {limits.MAX_TIME:g} s. Give a shorter one."
+        if place * interval > MAX_TIME:
+            problem = f"at this --interval the series passes {MAX_TIME:g} s. Give a shorter one."
             raise source.error(problem, number)
         try:
             values = layout.split(line)

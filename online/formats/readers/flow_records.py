@@ -10,9 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from online.formats import limits, units
-from online.formats.errors import UnsettledError, shown
-from online.formats.numbers import scaled
+from online.formats import limits
 from online.formats.readers.content import Content
 from online.formats.readers.packets import DST_PORT, PROTOCOL, SRC_PORT, read_packet
 from online.formats.rows import Account, Row, lifetime
@@ -20,7 +18,10 @@ from online.formats.tables.headings import Fields, key
 from online.formats.tables.table import Columns, Refuse, Rows, Table
 from online.formats.tables.times import later, may_be_days
 from online.model import InputError, Origin
+from online.model.errors import UnsettledError, shown
 from online.model.limits import MAX_RATE
+from online.settings import units
+from online.settings.numbers import scaled
 
 FIELDS = Fields(
     start="ts firstseen datefirstseen dateflowstart first start starttime timestamp time",

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from online.formats import limits
-from online.formats.errors import shown
 from online.formats.readers.content import Content
 from online.formats.text.source import Source, composed
 from online.formats.topology import TopologyBuilder, Way
+from online.model.errors import shown
 
 _START = re.compile(r"(?:^|[\s\"])graph\s*\[")
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')

@@ -3,12 +3,12 @@
 import re
 from itertools import dropwhile, islice
 
-from online.formats import units
-from online.formats.errors import counted, shown
-from online.formats.numbers import Numbers
 from online.formats.readers.content import Content
 from online.formats.text.source import Source
 from online.formats.topology import TopologyBuilder, Way
+from online.model.errors import counted, shown
+from online.settings import units
+from online.settings.numbers import Numbers
 
 _COUNTS = re.compile(r"([0-9]{1,12})\s+([0-9]{1,12})(?:\s+[0-9]{1,12})??\s+([0-9]{1,12})")
 """Some forks put a count of top-of-rack switches before that of the links."""

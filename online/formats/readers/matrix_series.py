@@ -8,9 +8,6 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from online.formats import limits, units
-from online.formats.errors import UnsettledError, counted, shown
-from online.formats.numbers import Numbers
 from online.formats.readers import sndlib
 from online.formats.readers.content import Content
 from online.formats.readers.demands import Entry, read_entries, series_rows
@@ -19,6 +16,10 @@ from online.formats.spool import Spool
 from online.formats.tables.times import Times
 from online.formats.text.source import Source, natural_order
 from online.model import InputError, Network, Origin
+from online.model.errors import UnsettledError, counted, shown
+from online.model.limits import MAX_TIME
+from online.settings import units
+from online.settings.numbers import Numbers
 
 _STAMP = re.compile(
     r"(?<![0-9])([0-9]{4})-?([0-9]{2})(?:-?([0-9]{2})(?:[-_T]([0-9]{2})-?([0-9]{2})([0-9]{2})?)?)?(?![0-9])"
@@ -89,8 +90,8 @@ def _in_time_order(matrices: list[_Matrix], account: Account) -> list[tuple[floa
             untimed = next(matrix.file for matrix in matrices if matrix.time is None)
             raise UnsettledError("the matrix has no time. Pass --interval, such as 5min.", Origin(untimed))
         interval = units.parse_duration(source.options.interval)
-        if interval * len(matrices) > limits.MAX_TIME:
-            raise source.error(f"at this --interval the series lasts over {limits.MAX_TIME:g} s. Give a shorter one.")
+        if interval * len(matrices) > MAX_TIME:
+            raise source.error(f"at this --interval the series lasts over {MAX_TIME:g} s. Give a shorter one.")
         source.note(f"The matrices were taken in the order of their names, {interval:g} s apart.")
         ordered = sorted(matrices, key=lambda matrix: natural_order(matrix.file))
         return [(place * interval, matrix) for place, matrix in enumerate(ordered)]

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from online.formats.errors import shown
 from online.formats.tables.headings import SOURCE, TARGET, Fields
 from online.formats.tables.table import Columns, Table
 from online.formats.text.source import check_name
 from online.formats.topology import CAPACITY, WEIGHT, TopologyBuilder, Way
 from online.model import InputError
+from online.model.errors import shown
 
 FIELDS = Fields(
     src=SOURCE,

@@ -7,9 +7,6 @@ from functools import lru_cache
 from typing import Any
 
 from online.formats.addresses import parse_address
-from online.formats.errors import shown
-from online.formats.limits import MAX_TIME
-from online.formats.options import DEFAULTS, ReadOptions, time_unit_of
 from online.formats.readers.packets import DST_PORT, PROTOCOL, SRC_PORT, read_packet
 from online.formats.rows import CHANGE, JOIN, LEAVE, Account, Details, Row, lifetime, to_event
 from online.formats.tables.cells import split_path
@@ -18,8 +15,11 @@ from online.formats.tables.json_text import as_cell
 from online.formats.tables.table import Columns, Table
 from online.formats.tables.times import later
 from online.formats.text.source import Source, check_name, composed
-from online.formats.units import read_seconds
 from online.model import Event, InputError, Join, Origin, suggest
+from online.model.errors import shown
+from online.model.limits import MAX_TIME
+from online.settings.reading import DEFAULTS, ReadOptions, time_unit_of
+from online.settings.units import read_seconds
 
 _FLOW = {
     "flow": "flow flowid flowname fid id name",

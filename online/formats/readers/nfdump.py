@@ -2,11 +2,11 @@
 
 import re
 
-from online.formats.errors import shown
 from online.formats.readers import flow_records
 from online.formats.readers.content import Content
 from online.formats.tables.table import Refuse, Rows, Table, delimited
 from online.formats.text.source import Source
+from online.model.errors import shown
 
 _HEADER = re.compile(r"Date (?:first seen|flow start)\b.*Src IP Addr", re.IGNORECASE)
 _TITLE = re.compile(

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from online.formats.numbers import Numbers
 from online.formats.readers import table_kinds
 from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
@@ -17,6 +16,7 @@ from online.formats.tables.table import rate_reader
 from online.formats.text.source import Source, composed, natural_order
 from online.formats.topology import TopologyBuilder, Way
 from online.model import InputError, Network
+from online.settings.numbers import Numbers
 
 _LISTS = ("links", "edges")
 

@@ -1,11 +1,11 @@
 """What a row says of a flow's packets."""
 
 from online.formats.addresses import parse_address
-from online.formats.errors import shown
 from online.formats.rows import Packet
 from online.formats.tables.table import Columns
 from online.formats.text.source import check_name
 from online.model import InputError
+from online.model.errors import shown
 from online.model.protocols import protocol_number
 
 PROTOCOL = "protocol proto pr"

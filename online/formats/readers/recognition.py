@@ -9,8 +9,6 @@ from importlib.resources import files
 from itertools import islice
 from pathlib import Path
 
-from online.formats.errors import shown
-from online.formats.options import ReadOptions
 from online.formats.readers import (
     flat_matrices,
     gml,
@@ -28,6 +26,8 @@ from online.formats.readers.content import Content
 from online.formats.text import streams
 from online.formats.text.source import Source
 from online.model import InputError, Origin, suggest
+from online.model.errors import shown
+from online.settings.reading import ReadOptions
 
 FORMATS = (
     "Topologies: CSV with the header src,dst,capacity; GML; GraphML; SNDlib native and XML; REPETITA; node-link JSON; "

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from online.formats import units
-from online.formats.errors import counted, shown
-from online.formats.numbers import Numbers
 from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
 from online.formats.rows import Account, Row
 from online.formats.text.source import Source, composed
 from online.formats.topology import TopologyBuilder, Way, position
 from online.model import Network
+from online.model.errors import counted, shown
+from online.settings import units
+from online.settings.numbers import Numbers
 
 _SECTION = re.compile(r"(NODES|EDGES|DEMANDS)\s+([0-9]{1,12})", re.IGNORECASE)
 _LAYOUTS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}

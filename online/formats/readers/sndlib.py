@@ -6,9 +6,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from online.formats import units
-from online.formats.errors import shown
-from online.formats.numbers import Numbers
 from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
 from online.formats.rows import Account, Row
@@ -18,6 +15,9 @@ from online.formats.text import xml_tree
 from online.formats.text.source import Source, composed
 from online.formats.topology import TopologyBuilder, Way, position
 from online.model import Network
+from online.model.errors import shown
+from online.settings import units
+from online.settings.numbers import Numbers
 
 _NUMBERS = Numbers(points_are_decimal=True)
 _SECTION = re.compile(r"([A-Z_]+)\s*\(\s*(\))?")

@@ -7,10 +7,10 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from online.formats import units
-from online.formats.errors import UnsettledError, shown
-from online.formats.options import find_zone
 from online.model import InputError
+from online.model.errors import UnsettledError, shown
+from online.settings import units
+from online.settings.reading import find_zone
 
 RATES = ("capacity", "demand")
 TIMES = ("time", "start", "end", "duration")

@@ -9,11 +9,11 @@ from typing import Any
 import orjson
 
 from online.formats import limits
-from online.formats.errors import shown
 from online.formats.tables.cells import join_path
 from online.formats.tables.table import Refuse, Rows, Table
 from online.formats.text.source import Source, Structure, composed
 from online.model import InputError
+from online.model.errors import shown
 
 _NOT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 _COMMENT = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)

@@ -9,16 +9,16 @@ from functools import cached_property
 from itertools import islice
 from operator import itemgetter
 
-from online.formats import units
-from online.formats.errors import UnsettledError, counted, shown
-from online.formats.numbers import Numbers
-from online.formats.options import bare_unit, find_zone
 from online.formats.tables import cells
 from online.formats.tables.headings import RATES, TIMES, Column, Fields, is_unit, time_unit_name
 from online.formats.tables.times import Times
 from online.formats.text.source import COMMENT_MARKS, MARK, Source
 from online.model import InputError, Origin
+from online.model.errors import UnsettledError, counted, shown
 from online.model.limits import MAX_RATE
+from online.settings import units
+from online.settings.numbers import Numbers
+from online.settings.reading import bare_unit, find_zone
 
 Refuse = Callable[[InputError], None]
 Rows = Iterator[tuple[int | None, list[str]]]

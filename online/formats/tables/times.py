@@ -7,12 +7,13 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
-from online.formats import limits, units
-from online.formats.errors import UnsettledError, shown
-from online.formats.numbers import Numbers
-from online.formats.options import find_zone, time_unit_of
 from online.formats.text.source import Source
 from online.model import InputError
+from online.model.errors import UnsettledError, shown
+from online.model.limits import MAX_TIME
+from online.settings import units
+from online.settings.numbers import Numbers
+from online.settings.reading import find_zone, time_unit_of
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATES = [
@@ -55,7 +56,7 @@ class Times:
     def read(self, text: str) -> float:
         if self._bare_seconds and (self._numbers.points_are_decimal or text[-4:-3] != "."):
             try:
-                if -limits.MAX_TIME <= (seconds := float(text)) <= limits.MAX_TIME:
+                if -MAX_TIME <= (seconds := float(text)) <= MAX_TIME:
                     return seconds + 0.0
             except ValueError:
                 pass
@@ -74,9 +75,9 @@ class Times:
             raise InputError(
                 f"{problem}. Write seconds, such as 12.5 or 250ms, or a date such as 2025-04-03T12:00:00Z."
             )
-        if abs(seconds) > limits.MAX_TIME:
+        if abs(seconds) > MAX_TIME:
             raise UnsettledError(
-                f"the time {shown(text)} is beyond the limit of {limits.MAX_TIME:g} seconds. "
+                f"the time {shown(text)} is beyond the limit of {MAX_TIME:g} seconds. "
                 "If it counts smaller units, pass --time-unit ms, us or ns."
             )
         return seconds + 0.0

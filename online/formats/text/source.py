@@ -15,10 +15,10 @@ from functools import cached_property, partial
 
 from online.files import marked_encoding
 from online.formats import limits
-from online.formats.errors import UnsettledError, shown
-from online.formats.options import ReadOptions, is_encoding
 from online.formats.text import streams
 from online.model import InputError, Origin
+from online.model.errors import UnsettledError, shown
+from online.settings.reading import ReadOptions, is_encoding
 
 COMMENT_MARKS = ("#", "//", "```")
 MARK = "\ufeff"

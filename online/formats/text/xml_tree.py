@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from online.formats import limits
-from online.formats.errors import shown
 from online.formats.text.source import Source
+from online.model.errors import shown
 
 _MARKUP = re.compile(r"<!--.*?(?:-->|\Z)|<(?:!DOCTYPE\s+)?([A-Za-z_][\w:.-]*)", re.DOTALL)
 

@@ -5,10 +5,10 @@ import re
 from fractions import Fraction
 from functools import lru_cache
 
-from online.formats.errors import UnsettledError, shown
-from online.formats.numbers import Numbers, scaled
 from online.model import InputError
+from online.model.errors import UnsettledError, shown
 from online.model.limits import MAX_RATE
+from online.settings.numbers import Numbers, scaled
 
 ONE = Fraction(1)
 BIT_PER_SECOND = Fraction(1, 10**6)

@@ -7,8 +7,8 @@ from decimal import Context
 from fractions import Fraction
 from functools import cached_property
 
-from online.formats.errors import UnsettledError, shown
 from online.model import InputError
+from online.model.errors import UnsettledError, shown
 
 _SPACES = " \u00a0\u2009\u202f'\u2019_"
 _QUANTITY = re.compile(

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from online.experiments.tune.grid import grid, load_sweep
 from online.experiments.tune.periods import Pace, derive_periods
-from online.experiments.tune.plan import load_plan
 from online.model import InputError, Join, Leave, Timed
 
 
 def plan(source=None, **settings):
-    return load_plan(source, {"topology": "topozoo/Claranet"} | settings)[1]
+    return load_sweep(source, {"topology": "topozoo/Claranet"} | settings)[1]
 
 
 def periods_for(flows, events, gap, start=0):
@@ -45,9 +45,9 @@ def test_a_rule_rate_may_name_its_unit_of_time(rate):
 
 
 def test_drift_thresholds_stand_beside_the_periods_for_every_algorithm_and_margin():
-    grid = plan(periods="10,off", drifts="25,5%", algorithms="jfsrd,lean", margins="0,20%").grid()
+    tried = grid(plan(periods="10,off", drifts="25,0.05", algorithms="jfsrd,lean", margins="0,20%"))
     schedules = [(10, None), (None, None), (None, 0.05), (None, 0.25)]
-    assert grid == [(name, margin, *when) for name in ("jfsrd", "lean") for margin in (0, 0.2) for when in schedules]
+    assert tried == [(name, margin, *when) for name in ("jfsrd", "lean") for margin in (0, 0.2) for when in schedules]
 
 
 def test_a_scenario_holds_the_sweep_and_a_flag_wins(tmp_path):
@@ -71,7 +71,7 @@ def test_a_scenario_holds_the_sweep_and_a_flag_wins(tmp_path):
         ("--periods", "0", "'0'"),
         ("--periods", "-5", "'-5'"),
         ("--algorithms", "jfsrd,leen", "Did you mean 'lean'"),
-        ("--drifts", "0.1", "its sign"),
+        ("--drifts", "0", "no growth"),
         ("--margins", "20", "20%"),
         ("--seeds", "0", "count of seeds"),
         ("--seeds", "1,-1", "-1"),
@@ -100,7 +100,7 @@ def test_a_bad_flag_is_named_with_its_value_and_nothing_is_written(f2arm, tmp_pa
 )
 def test_settings_that_cannot_stand_together_are_refused(settings, words):
     with pytest.raises(InputError, match=words):
-        plan(**settings).grid()
+        grid(plan(**settings))
 
 
 @pytest.mark.parametrize("gap", [1e-6, 0.003, 1, 300, 86400])
