@@ -1,9 +1,10 @@
-"""What every reader and writer of files needs: the byte-order marks, and a replace that is whole or not at all."""
+"""What every reader and writer of files needs: byte-order marks, paths as text, and an atomic replace."""
 
 import codecs
 import os
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -22,6 +23,11 @@ _MARKS = {
 def marked_encoding(start: bytes) -> str | None:
     """The encoding that a byte-order mark in the first four bytes names. Decoding with it drops the mark."""
     return next((encoding for mark, encoding in _MARKS.items() if start.startswith(mark)), None)
+
+
+def join_path(nodes: Iterable[str]) -> str:
+    """As 'a>b>c', with a backslash before whatever in a name would be misread."""
+    return ">".join(node if node.isalnum() else re.sub(r"[\\>]|\A\s|\s\Z", r"\\\g<0>", node) for node in nodes)
 
 
 @contextmanager

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
-from online.files import replacing
+from online.files import join_path, replacing
 from online.formats.spool import Spool
-from online.formats.tables.cells import join_path, quoted
+from online.formats.tables.cells import quoted
 from online.formats.text.source import check_name
 from online.model import Change, Join, Network, Timed
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+from online.files import join_path
 from online.formats.rows import CHANGE, END, JOIN, SAME_SWITCH, Account, Row, lifetime
-from online.formats.tables.cells import join_path
 from online.formats.text.source import check_name
 from online.model import InputError, Origin
 from online.model.limits import MAX_RATE

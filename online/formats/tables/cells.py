@@ -5,7 +5,7 @@ quoted one is kept exactly.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from online.formats import limits
 from online.formats.text.source import composed
@@ -81,7 +81,3 @@ def split_path(text: str) -> tuple[str, ...]:
         if not match[2]:
             break
     return tuple(hops)
-
-
-def join_path(nodes: Iterable[str]) -> str:
-    return ">".join(node if node.isalnum() else re.sub(r"[\\>]|\A\s|\s\Z", r"\\\g<0>", node) for node in nodes)

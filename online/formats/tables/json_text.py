@@ -8,8 +8,8 @@ from typing import Any
 
 import orjson
 
+from online.files import join_path
 from online.formats import limits
-from online.formats.tables.cells import join_path
 from online.formats.tables.table import Refuse, Rows, Table
 from online.formats.text.source import Source, Structure, composed
 from online.model import InputError
