@@ -15,7 +15,7 @@ _REPORT_EVERY = 4096
 
 
 def write_inputs(scenario: Scenario, inputs: Inputs, out: Path, progress: Callable[[int, int], None]) -> None:
-    """Files that replay as the scenario does, with no further flag: routes that are not the default are spelled out."""
+    """Files that replay as the scenario does: routes that are not the default are spelled out, detours apart."""
     network = inputs.network
 
     def events() -> Iterator[Timed]:
@@ -24,7 +24,7 @@ def write_inputs(scenario: Scenario, inputs: Inputs, out: Path, progress: Callab
                 progress(done, inputs.events)
             join = timed.event
             if isinstance(join, Join) and network.routing != "shortest":
-                timed = timed._replace(event=replace(join, path=network.route(join.src, join.dst)))
+                timed = timed._replace(event=replace(join, path=network.route(join.src, join.dst, flow=join.flow)))
             yield timed
 
     with staged(out, inputs=scenario.sources) as folder:

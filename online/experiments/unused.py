@@ -17,6 +17,7 @@ _NEEDS: dict[str, tuple[str, Callable[[Scenario], bool]]] = {
     "mix": ("--demands classes", lambda scenario: scenario.demands == "classes"),
     "mean_demand": ("--demands gravity or lognormal", lambda scenario: scenario.demands != "classes"),
     "day": ("--daily", lambda scenario: scenario.daily > 0),
+    "link_mttr": ("--link-mtbf", lambda scenario: scenario.link_mtbf is not None),
 }
 
 

@@ -4,11 +4,12 @@ import math
 from dataclasses import MISSING, replace
 
 from online.model.errors import InputError, shown
-from online.model.limits import MAX_CONCURRENT_FLOWS, MAX_PRIORITY
+from online.model.limits import MAX_CONCURRENT_FLOWS, MAX_CONNECTIONS, MAX_PRIORITY
 from online.settings import forms
 from online.settings.declaration import Form, Settings, among, declared, require, setting, within
 
 DEFAULT_EVENTS = 2000
+MAX_EVENTS = 1e9
 _MAX_SECONDS = 1e9
 _MAX_DEMAND = 1e9
 
@@ -29,6 +30,9 @@ class Kind(Settings):
     demand: float = setting(MISSING, forms.RATE, "The demand of each.", within(0, _MAX_DEMAND))
     weight: float = setting(1.0, forms.NUMBER, "Flows belong to it in proportion to this.", within(1e-9, 1e9))
     priority: float = setting(1.0, forms.NUMBER, "Their priority.", within(1 / MAX_PRIORITY, MAX_PRIORITY))
+    connections: int | None = setting(
+        None, forms.WHOLE, "The TCP connections of each.", within(1, MAX_CONNECTIONS), default_text="drawn"
+    )
 
 
 def _crowds(value: object) -> object:
@@ -55,8 +59,8 @@ class Traffic(Settings):
     events: int | None = setting(
         None,
         forms.WHOLE,
-        "End the trace so many events after its first instant.",
-        within(0, 1e9),
+        "End the trace so many flow events after its first instant.",
+        within(0, MAX_EVENTS),
         default_text=f"{DEFAULT_EVENTS} if there is no duration",
     )
     duration: float | None = setting(None, forms.TIME, "End the trace at this time.", within(0, _MAX_SECONDS))
@@ -75,10 +79,13 @@ class Traffic(Settings):
     mean_demand: float = setting(
         10.0, forms.RATE, "The mean of gravity and lognormal demands.", within(1e-6, _MAX_DEMAND)
     )
+    mean_connections: float = setting(
+        1.0, forms.NUMBER, "The mean number of TCP connections in a flow, from 1 up.", within(1, 1e6)
+    )
     mix: tuple[Kind, ...] = setting(
         (Kind("voice", 0.1, 3, 4), Kind("video", 5, 5, 2), Kind("bulk", 25, 2, 1)),
         forms.tables(Kind),
-        "The classes to draw from: name, demand, and optionally weight and priority.",
+        "The classes to draw from: name, demand, and optionally weight, priority and connections.",
         require(bool, "mix is empty. Give it at least one class, or leave it out."),
         default_text="voice, video and bulk",
     )
@@ -95,12 +102,30 @@ class Traffic(Settings):
         "START,DURATION,FLOWS and perhaps ,NODE: so many more flows head for one node. May be repeated.",
         flags=("--flash-crowd",),
     )
+    link_mtbf: float | None = setting(
+        None,
+        forms.PERIOD,
+        "Let links fail: how long each stays up on average.",
+        within(1e-3, _MAX_SECONDS),
+    )
+    link_mttr: float = setting(
+        60.0, forms.TIME, "How long a failed link stays down on average.", within(1e-3, _MAX_SECONDS)
+    )
 
     def check(self) -> None:
         if self.events is None and self.duration is not None:
-            expected = self.duration * self.flows * (2 + self.changes) / self.life
-            if expected > 1e9:
+            expected = self.duration * self.event_rate
+            if expected > MAX_EVENTS:
                 raise InputError(f"duration {self.duration:g} s means about {expected:.1e} events. Shorten it.")
+
+    @property
+    def event_rate(self) -> float:
+        """Joins, changes and leaves in a second, on average."""
+        return self.flows * (2 + self.changes) / self.life
+
+    @property
+    def expected_duration(self) -> float:
+        return min(self.event_limit / self.event_rate, math.inf if self.duration is None else self.duration)
 
     @property
     def event_limit(self) -> float:

@@ -5,6 +5,7 @@ version. Demands are rounded to six digits, which keeps files short.
 """
 
 import math
+from functools import cached_property
 from itertools import accumulate
 from random import Random
 from statistics import NormalDist
@@ -22,7 +23,16 @@ class Draws:
     """One stream of random numbers, named so that each part of a trace has its own under one seed."""
 
     def __init__(self, seed: int, name: str) -> None:
+        self._seed, self._name = seed, name
         self._random = Random(f"{seed}:{name}").random
+
+    @cached_property
+    def _connections(self) -> "Draws":
+        return Draws(self._seed, f"{self._name}:connections")
+
+    def connections(self, mean: float) -> int:
+        """Geometric from 1 up. They have a stream of their own, so that the rest of a flow does not depend on them."""
+        return 1 if mean == 1 else 1 + int(math.log(self._connections.uniform()) / math.log(1 - 1 / mean))
 
     def uniform(self) -> float:
         """Strictly between 0 and 1."""
@@ -94,15 +104,17 @@ class Population:
         if src == target.node:
             src = target.peers[-1]
         traffic = self._traffic
+        count = draws.connections(traffic.mean_connections)
         if traffic.demands == "classes":
             point = draws.uniform() * self._mix[-1]
             kind = next(kind for kind, edge in zip(traffic.mix, self._mix, strict=True) if point <= edge)
-            return Join(flow, src, target.node, kind.demand, kind.priority, flow_class=kind.name)
+            count = kind.connections or count
+            return Join(flow, src, target.node, kind.demand, kind.priority, flow_class=kind.name, connections=count)
         if traffic.demands == "gravity":
             size = self._sites[src].sends * target.receives
         else:
             size = draws.lognormal(_LOGNORMAL_SIGMA)
-        return Join(flow, src, target.node, _rounded(traffic.mean_demand * size))
+        return Join(flow, src, target.node, _rounded(traffic.mean_demand * size), connections=count)
 
 
 def _peers(network: Network) -> dict[str, list[str]]:

@@ -2,8 +2,9 @@
 
 Flows form an M/G/∞ queue that starts in its steady state: `flows` of them join at time 0, and more arrive as a Poisson
 process at the rate that keeps so many alive. A heap holds one entry for each live flow (its next change, or its leave),
-so memory follows the concurrency and not the length. Each flash crowd is a stream of its own, merged in by time: adding
-one leaves the other flows as they were. Times are whole microseconds, and a flow has at most one event in an instant.
+so memory follows the concurrency and not the length. Each flash crowd is a stream of its own, merged in by time, and
+so are the links' failures: adding one leaves the other flows as they were. Times are whole microseconds, and a flow
+has at most one event in an instant.
 """
 
 import heapq
@@ -13,8 +14,8 @@ from dataclasses import dataclass
 from itertools import count
 from operator import attrgetter
 
-from online.model import Change, Join, Leave, Network, Timed
-from online.settings.traffic import FlashCrowd, Traffic
+from online.model import Change, InputError, Join, Leave, LinkDown, LinkUp, Network, Timed
+from online.settings.traffic import MAX_EVENTS, FlashCrowd, Traffic
 from online.workload.draws import Draws, Population
 
 _TICKS = 1_000_000
@@ -38,12 +39,13 @@ class SyntheticTrace:
             _crowd(population, crowd, f"crowd{number}", self.seed)
             for number, crowd in enumerate(traffic.flash_crowds, 1)
         ]
-        events = heapq.merge(_churn(population, traffic, self.seed), *crowds, key=attrgetter("time"))
+        streams = _churn(population, traffic, self.seed), *crowds, _failures(self.network, traffic, self.seed)
         end = math.inf if traffic.duration is None else traffic.duration
-        limit = traffic.flows + traffic.event_limit
-        for made, timed in enumerate(events):
-            if made >= limit or timed.time > end:
+        left = traffic.flows + traffic.event_limit
+        for timed in heapq.merge(*streams, key=attrgetter("time")):
+            if not left or timed.time > end:
                 return
+            left -= not isinstance(timed.event, (LinkDown, LinkUp))
             yield timed
 
 
@@ -112,6 +114,22 @@ def _crowd(population: Population, crowd: FlashCrowd, name: str, seed: int) -> I
         events.append(Timed(_ticks(crowd.start + ramp * draws.uniform()) / _TICKS, join))
         events.append(Timed(_ticks(crowd.start + crowd.duration - ramp * draws.uniform()) / _TICKS, Leave(join.flow)))
     return iter(sorted(events, key=attrgetter("time")))
+
+
+def _failures(network: Network, traffic: Traffic, seed: int) -> Iterator[Timed]:
+    """Each link starts up, and is then down and up for exponential times, in both directions at once."""
+    if (uptime := traffic.link_mtbf) is None:
+        return
+    cables = sorted({(min(link.src, link.dst), max(link.src, link.dst)) for link in network.links})
+    if (expected := 2 * len(cables) * traffic.expected_duration / (uptime + traffic.link_mttr)) > MAX_EVENTS:
+        raise InputError(f"link_mtbf {uptime:g} s means about {expected:.1e} link events. Lengthen it.")
+    draws = Draws(seed, "failures")
+    heap = sorted((_ticks(draws.exponential(uptime)), cable, True) for cable in cables)
+    while True:
+        now, cable, fails = heap[0]
+        yield Timed(now / _TICKS, LinkDown(*cable) if fails else LinkUp(*cable))
+        lasts = draws.exponential(traffic.link_mttr if fails else uptime)
+        heapq.heapreplace(heap, (now + _ticks(lasts), cable, not fails))
 
 
 def _ticks(seconds: float) -> int:

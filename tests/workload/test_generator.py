@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import islice, pairwise
 from statistics import fmean, median, pstdev
 
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from online.model import Change, InputError, Join, Leave, Link, Network
+from online.model import Change, InputError, Join, Leave, Link, LinkDown, LinkUp, Network
 from online.settings.traffic import FlashCrowd, Kind, Traffic
 from online.workload.generator import SyntheticTrace, snapshot
 
@@ -151,3 +152,53 @@ def test_flows_stay_within_the_parts_of_a_disconnected_network():
 def test_a_network_with_no_way_back_is_refused():
     with pytest.raises(InputError, match="both ways"):
         generate(network=Network([Link("a", "b", 1)]))
+
+
+def is_link_event(timed):
+    return isinstance(timed.event, LinkDown | LinkUp)
+
+
+@pytest.mark.parametrize("end", [{"events": 500}, {"duration": 900}])
+def test_failures_leave_the_flows_as_they_were(end):
+    calm, stormy = generate(3, **end), generate(3, **end, link_mtbf=200, link_mttr=20)
+    assert len(stormy) > len(calm) and [timed for timed in stormy if not is_link_event(timed)] == calm
+    assert [timed.time for timed in stormy] == sorted(timed.time for timed in stormy)
+    assert stormy[-1].time <= end.get("duration", calm[-1].time)
+
+
+def test_each_link_is_up_for_its_mtbf_and_down_for_its_mttr_on_average():
+    trace = generate(flows=1, life=1e9, duration=50_000, link_mtbf=100, link_mttr=10)
+    spans, last = {LinkDown: [], LinkUp: []}, {}
+    for time, event, *_ in filter(is_link_event, trace):
+        since, before = last.get((event.src, event.dst), (0, LinkUp))
+        assert type(event) is not before and not event.oneway
+        spans[before].append(time - since)
+        last[event.src, event.dst] = time, type(event)
+    assert len(last) == 6
+    assert (fmean(spans[LinkUp]), fmean(spans[LinkDown])) == pytest.approx((100, 10), rel=0.06)
+
+
+def test_failures_follow_the_seed_and_not_the_flows():
+    def failures(seed, flows):
+        return list(filter(is_link_event, generate(seed, flows=flows, duration=600, link_mtbf=100)))
+
+    assert failures(1, 5) == failures(1, 9) != failures(2, 5)
+
+
+def test_failures_without_end_are_refused():
+    with pytest.raises(InputError, match=r"link_mtbf 0\.001 s means about 6\.7e\+16 link events"):
+        generate(life=1e9, flows=1, events=33_333, link_mtbf=0.001, link_mttr=0.001)
+
+
+def test_connections_have_their_mean_and_change_nothing_else():
+    crowd = {"flows": 4000, "events": 300, "flash_crowds": (FlashCrowd(1, 2, 10),)}
+    single, several = generate(**crowd), generate(**crowd, mean_connections=4)
+    counts = [timed.event.connections for timed in several if isinstance(timed.event, Join)]
+    assert min(counts) == 1 and fmean(counts) == pytest.approx(4, rel=0.05)
+    assert [replace(e, connections=1) if isinstance(e, Join) else e for _, e, *_ in several] == [t[1] for t in single]
+
+
+def test_a_class_of_the_mix_may_fix_its_connections():
+    mix = Kind("call", 1), Kind("backup", 9, connections=8)
+    joins = [timed.event for timed in generate(events=0, demands="classes", mix=mix)]
+    assert {(join.flow_class, join.connections) for join in joins} == {("call", 1), ("backup", 8)}

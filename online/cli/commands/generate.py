@@ -39,6 +39,8 @@ def command(
         inputs = prepare(chosen)
         write_inputs(chosen, inputs, folder, progress)
     output.print_notes([*unused_settings(chosen), *inputs.notes])
+    if chosen.link_mtbf is not None and chosen.routing != "shortest":
+        output.print_notes([f"Replay these files with --routing {chosen.routing}, or flows will take other detours."])
     files = {"topology": str(folder / TOPOLOGY), "trace": str(folder / TRACE)}
     span = inputs.end - inputs.start
     if json:
