@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from online import formats
 from online.experiments.inputs import Inputs
 from online.experiments.scenario import Scenario
 from online.experiments.staging import staged
+from online.formats import write_topology, write_trace
 from online.model import Join, Timed
 
 TOPOLOGY, TRACE = "topology.csv", "trace.csv"
@@ -28,5 +28,5 @@ def write_inputs(scenario: Scenario, inputs: Inputs, out: Path, progress: Callab
             yield timed
 
     with staged(out, inputs=scenario.sources) as folder:
-        formats.write_topology(network, folder / TOPOLOGY)
-        formats.write_trace(events(), folder / TRACE)
+        write_topology(network, folder / TOPOLOGY)
+        write_trace(events(), folder / TRACE)

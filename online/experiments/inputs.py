@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from online import formats
 from online.experiments.scenario import Scenario
+from online.formats import load_topology, read_flows, read_trace
 from online.model import InputError, Network, Origin, Timed
 from online.workload.classes import FlowClass, classify
 from online.workload.generator import SyntheticTrace
@@ -32,7 +32,7 @@ class Inputs:
 
 def prepare(scenario: Scenario, *, snapshot: bool = False) -> Inputs:
     """Read or generate the traffic, classify and scale it, then size the links. A `snapshot` is joins alone."""
-    topology = formats.load_topology(scenario.topology, scenario.reading)
+    topology = load_topology(scenario.topology, scenario.reading)
     try:
         network = topology.network.with_routing(scenario.routing)
         if scenario.target_load is None:
@@ -62,7 +62,7 @@ class _Adjusted:
 def _traffic(scenario: Scenario, network: Network, snapshot: bool) -> tuple[Inputs, Survey | None]:
     """The inputs before sizing, and the survey of the traffic if one had to be made."""
     if scenario.source is not None:
-        read = (formats.read_flows if snapshot else formats.read_trace)(scenario.source, network, scenario.reading)
+        read = (read_flows if snapshot else read_trace)(scenario.source, network, scenario.reading)
         trace = _Adjusted(read, scenario.classes, scenario.scale)
         account = list(read.notes), read.records, dict(read.skipped), dict(read.facts)
         return Inputs(network, trace, len(read), read.start, read.end, *account), None

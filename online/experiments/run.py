@@ -12,10 +12,9 @@ from typing import Any
 
 from online.experiments.inputs import Inputs, prepare
 from online.experiments.scenario import Scenario, load_scenario
-from online.experiments.scenario_file import FORMAT_VERSION
-from online.experiments.staging import REPORT, SUMMARY, check_folder, staged, write_json
-from online.model import InputError
-from online.model.limits import MAX_PERIODS
+from online.experiments.staging import check_folder, staged, write_json
+from online.manager.schedule import check_periods
+from online.model.folder import FOLDER_VERSION, REPORT, SUMMARY
 from online.replay import replay
 
 _PACKAGES = ("f2arm", "highspy", "networkx", "numba", "numpy", "simpy", "topohub")
@@ -89,13 +88,13 @@ def _compare(
 
         write_comparison([folder / name for name in scenario.compare], folder / REPORT)
     settings = json.loads(json.dumps(scenario.settings()))
-    return {"format_version": FORMAT_VERSION, "kind": "comparison", "runs": runs, "settings": settings}
+    return {"format_version": FOLDER_VERSION, "kind": "comparison", "runs": runs, "settings": settings}
 
 
 def _replay(
     scenario: Scenario, inputs: Inputs, folder: Path | None, report: bool, progress: Progress | None
 ) -> Summary:
-    _check_period(scenario.period, inputs.end - inputs.start)
+    check_periods(scenario.period, inputs.start, inputs.end)
     control = scenario.control
     measures = replay(
         inputs.network,
@@ -108,7 +107,7 @@ def _replay(
         progress=None if progress is None else lambda done: progress(done, inputs.events),
     )
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FOLDER_VERSION,
         "topology": scenario.topology,
         "trace": scenario.source,
         "algorithm": control.algorithm,
@@ -133,11 +132,3 @@ def _replay(
 
         write_run_report(folder, plain)
     return plain
-
-
-def _check_period(period: float | None, duration: float) -> None:
-    if period is not None and duration > period * MAX_PERIODS:
-        raise InputError(
-            f"a period of {period:g} s fits more than {MAX_PERIODS:,} times in the trace's {duration:g} s. "
-            "Check the trace's times, or pass a longer --period, or --period off."
-        )

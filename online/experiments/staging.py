@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from online.model import InputError
+from online.model.folder import REPORT, RUN_FILES, SUMMARY
 
-SUMMARY, REPORT = "summary.json", "report.html"
-_FILES_OF = {"run": ("rules.csv", "timeline.csv", "events.jsonl", REPORT), "comparison": (REPORT,)}
+_FILES_OF = {"run": RUN_FILES, "comparison": (REPORT,)}
 
 
 def check_folder(out: Path, kinds: Collection[str] | None = None) -> Path:

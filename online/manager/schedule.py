@@ -43,14 +43,18 @@ class Schedule:
         self.due, self.done, self.share = None, self.due, _controlled_share(manager)
 
     def _next_period(self, time: float, start: float, period: float) -> float:
-        if time - start > period * MAX_PERIODS:
-            raise InputError(
-                f"a period of {period:g} s fits more than {MAX_PERIODS:,} times between {start!r} s and {time!r} s. "
-                "Check the times, or pass a longer --period, or --period off."
-            )
+        check_periods(period, start, time)
         first = max(1, math.floor((time - start) / period) - 1)
         times = (start + count * period for count in range(first, first + 4))
         return next((due for due in times if due >= time and due != self.done), time)
+
+
+def check_periods(period: float | None, start: float, end: float) -> None:
+    if period is not None and end - start > period * MAX_PERIODS:
+        raise InputError(
+            f"a period of {period:g} s fits more than {MAX_PERIODS:,} times between {start!r} s and {end!r} s. "
+            "Check the times, or pass a longer --period, or --period off."
+        )
 
 
 def _controlled_share(manager: Manager) -> float:

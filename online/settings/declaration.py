@@ -10,7 +10,7 @@ A group is a frozen pydantic dataclass. Its constructor takes values (`delay=0.0
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
-from functools import cache, wraps
+from functools import wraps
 from os import PathLike
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
@@ -117,11 +117,13 @@ class Settings:
     """A group of settings, under a `title` in the help and the manual. `check` refuses those that clash."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    _declared: ClassVar[dict[str, Setting]]
     title: ClassVar[str] = ""
 
     def __init_subclass__(cls, kw_only: bool = False) -> None:
         config = pydantic.ConfigDict(extra="forbid")
         pydantic.dataclasses.dataclass(cls, frozen=True, kw_only=kw_only, config=config)
+        cls._declared = {field.name: field.metadata["setting"] for field in fields(cls)}
         validate = cls.__init__
 
         @wraps(validate)
@@ -132,7 +134,7 @@ class Settings:
                 raise _explained(cls, errors.errors()[0]) from None
             self.check()
 
-        cls.__init__ = construct  # type: ignore[method-assign]
+        cls.__init__ = construct  # type: ignore[assignment,method-assign]
 
     def check(self) -> None:
         """Raise an InputError if settings that are each allowed cannot stand together."""
@@ -187,9 +189,8 @@ class Settings:
         return value
 
 
-@cache
 def declared(group: type[Settings]) -> dict[str, Setting]:
-    return {field.name: field.metadata["setting"] for field in fields(group)}
+    return group._declared
 
 
 def form_of(group: type[Settings], name: str) -> Form:

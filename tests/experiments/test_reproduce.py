@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 
 import pytest
 
-from online.experiments.reproduce import make_plan, reproduce
+from online.experiments.reproduce import load_evaluation, reproduce
 from online.experiments.reproduce.tables import findings
 
 SMALL = {"samples": "3", "effort": "200", "loads": "0.9", "exact_flows": "30", "routing": "shortest"}
@@ -25,20 +25,20 @@ def pick(records, **wanted):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("paper")
-    reproduce(make_plan(SMALL | {"topology": "topozoo/Abilene", "flows": "150,50,100"}), out, jobs=1)
+    reproduce(load_evaluation(SMALL | {"topology": "topozoo/Abilene", "flows": "150,50,100"}), out, jobs=1)
     return out
 
 
 def test_the_default_plan_is_the_papers():
-    plan = make_plan({"topology": "topozoo/Abilene"})
-    assert (plan.samples, plan.algorithms) == (100, ("tcp", "baseline", "jfsrd", "lean", "exact"))
-    assert [(bed.name, bed.network.routing, bed.fixed_flows) for bed in plan.testbeds] == [
+    evaluation = load_evaluation({"topology": "topozoo/Abilene"})
+    assert (evaluation.samples, evaluation.algorithms) == (100, ("tcp", "baseline", "jfsrd", "lean", "exact"))
+    assert [(bed.name, bed.network.routing, bed.fixed_flows) for bed in evaluation.testbeds] == [
         ("Claranet", "shortest", 60),
         ("Claranet", "officer", 60),
         ("Abilene", "shortest", 1500),
         ("Abilene", "officer", 1500),
     ]
-    assert [case[2:] for case in plan.testbeds[0].by_flows] == [(flows, 0.75) for flows in range(30, 81, 10)]
+    assert [case[2:] for case in evaluation.testbeds[0].by_flows] == [(flows, 0.75) for flows in range(30, 81, 10)]
 
 
 def test_every_case_is_sampled_and_exact_solves_only_the_small_ones(folder):
@@ -147,7 +147,7 @@ def test_a_dask_cluster_gives_the_same_bytes(f2arm):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--samples 0", "--samples: 0 is out of range"),
+        ("--samples 0", "--samples: samples is 0"),
         ("--loads 0.5,120%", "from 1% to 100%"),
         ("--loads 0.5,50%", "listed twice"),
         ("--routing oficer", "Did you mean 'officer'?"),

@@ -45,7 +45,7 @@ def test_a_failure_or_a_dying_worker_costs_only_its_own_task(tasks, tmp_path):
     outcomes = run_tasks(failing + sound, jobs=2, store=tmp_path)
     assert values(outcomes[4:]) == list(range(6))
     assert [outcome.bad_input for outcome in outcomes[:4]] == [True, False, False, False]
-    for outcome, words in zip(outcomes, ["demand is -1", "ZeroDivisionError", "JSON", "signal 9"], strict=False):
+    for outcome, words in zip(outcomes, ["demand is -1", "ZeroDivisionError", "JSON", "died twice"], strict=False):
         assert words in outcome.error
     assert len(list(tmp_path.iterdir())) == 6
 
@@ -78,7 +78,7 @@ def test_a_damaged_result_is_computed_again(tasks, tmp_path, damage):
 
 def test_a_store_that_cannot_be_written_is_named(tasks, tmp_path):
     (tmp_path / "taken").touch()
-    with pytest.raises(InputError, match="taken: a finished run cannot be kept"):
+    with pytest.raises(InputError, match=r"taken/.*: cannot write here"):
         run_tasks([Task(tasks.square, (1,))], store=tmp_path / "taken", jobs=1)
 
 
@@ -105,7 +105,7 @@ def test_the_key_changes_with_the_function_any_setting_and_the_network(tasks):
 
 
 def test_the_key_changes_with_the_products_code(tasks, tmp_path, monkeypatch):
-    monkeypatch.setattr(keys.online, "__file__", str(tmp_path / "__init__.py"))
+    monkeypatch.setattr(keys, "_PACKAGE", tmp_path)
     monkeypatch.setattr(keys, "code_digest", keys.code_digest.__wrapped__)
     (tmp_path / "algorithms").mkdir()
 

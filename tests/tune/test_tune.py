@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from online import InputError, run
-from online.experiments.tune import parcel, tune
+from online.experiments.tune import packed_trace, tune
 
 ROOT = Path(__file__).parents[2]
 CHURN = {"topology": "topozoo/Claranet", "events": 400}
@@ -43,12 +43,12 @@ def files(tmp_path):
 @pytest.fixture
 def break_runs(monkeypatch):
     def install(error, when):
-        def replay(scenario, inputs, real=parcel.run_prepared):
+        def replay(scenario, inputs, real=packed_trace.run_prepared):
             if when(scenario):
                 raise error
             return real(scenario, inputs)
 
-        monkeypatch.setattr(parcel, "run_prepared", replay)
+        monkeypatch.setattr(packed_trace, "run_prepared", replay)
 
     return install
 

@@ -28,17 +28,17 @@ def command(
     flags: options.Flags,
 ) -> None:
     """Repeat the paper's evaluation: controlled and unsatisfied flows against flows and load."""
-    from online.experiments.reproduce import make_plan, reproduce
+    from online.experiments.reproduce import load_evaluation, reproduce
     from online.experiments.reproduce.tables import HEADINGS, LEGEND, finding_tables
-    from online.experiments.staging import REPORT
+    from online.model.folder import REPORT
     from online.report.text import count
 
     if not out.strip():
         raise InputError("--out is empty. Give a folder.")
-    plan, folder = make_plan(flags, quick=quick), Path(out)
-    output.print_notes(plan.notes)
+    evaluation, folder = load_evaluation(flags, quick=quick), Path(out)
+    output.print_notes(evaluation.notes)
     with output.progress_bar("Solving") as progress:
-        summary = reproduce(plan, folder, jobs=jobs, scheduler=scheduler, progress=progress)
+        summary = reproduce(evaluation, folder, jobs=jobs, scheduler=scheduler, progress=progress)
     if summary["reused"]:
         output.print_notes([f"Reused {count(summary['reused'], 'result')} from {folder / 'finished'}."])
     if json:

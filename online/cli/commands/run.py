@@ -26,8 +26,8 @@ def command(
     from online.experiments.inputs import prepare
     from online.experiments.run import run_folder, run_prepared
     from online.experiments.scenario import load_scenario
-    from online.experiments.staging import REPORT
     from online.experiments.unused import unused_settings
+    from online.model.folder import REPORT
 
     chosen = load_scenario(scenario, **flags, **options.given(compare=compare, out=out))
     folder = run_folder(chosen)

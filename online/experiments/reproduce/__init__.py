@@ -1,6 +1,6 @@
 """The paper's evaluation (section VI): random snapshots, solved by each algorithm, averaged and drawn."""
 
-from online.experiments.reproduce.evaluation import reproduce
-from online.experiments.reproduce.plan import make_plan
+from online.experiments.reproduce.cases import load_evaluation
+from online.experiments.reproduce.runner import reproduce
 
-__all__ = ["make_plan", "reproduce"]
+__all__ = ["load_evaluation", "reproduce"]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from online.experiments.reproduce.plan import FIXED_LOAD, Case, Plan, Testbed
+from online.experiments.reproduce.cases import FIXED_LOAD, Case, Evaluation, Testbed
 from online.experiments.reproduce.tables import HEADINGS, LEGEND, Record, finding_tables
 from online.report import charts, page
 from online.report.text import count, exact_percent
@@ -20,30 +20,30 @@ _NOTES = {
 }
 
 
-def write_figures(path: Path, plan: Plan, summary: Mapping[str, Any]) -> None:
+def write_figures(path: Path, evaluation: Evaluation, summary: Mapping[str, Any]) -> None:
     points = {(Case(*(point[name] for name in Case._fields)), point["algorithm"]): point for point in summary["points"]}
     blocks = []
     if failed := summary["failed"]:
         text = f"The means leave them out. The first failed with: {failed[0]['error']}"
         blocks.append(page.callout(f"{count(len(failed), 'sample')} failed", text, tone="bad"))
     for title, measure, by_load in _FIGURES:
-        panels = (_panel(plan, testbed, points, measure, by_load) for testbed in plan.testbeds)
+        panels = (_panel(evaluation, testbed, points, measure, by_load) for testbed in evaluation.testbeds)
         blocks.append(page.section(title, page.columns(*panels), note=_NOTES[measure]))
     rows = [[title, *row] for title, rows in finding_tables(summary["findings"]) for row in rows]
     blocks.append(page.section("Findings", page.table(["Network", *HEADINGS], rows, labels=2), note=LEGEND))
     settings = [[name, _setting(value)] for name, value in (summary["settings"] | summary["versions"]).items()]
     blocks.append(page.folded("Settings and versions", page.table(["Name", "Value"], settings, labels=2)))
-    subtitle = f"Each point is the mean of {count(plan.samples, 'sample')}; bars are 95% confidence intervals."
-    page.write_page(path, "The paper's evaluation", " ".join([subtitle, *plan.notes]), *blocks)
+    subtitle = f"Each point is the mean of {count(evaluation.samples, 'sample')}; bars are 95% confidence intervals."
+    page.write_page(path, "The paper's evaluation", " ".join([subtitle, *evaluation.notes]), *blocks)
 
 
 def _panel(
-    plan: Plan, testbed: Testbed, points: Mapping[tuple[Case, str], Record], measure: str, by_load: bool
+    evaluation: Evaluation, testbed: Testbed, points: Mapping[tuple[Case, str], Record], measure: str, by_load: bool
 ) -> page.Html:
     cases = testbed.by_load if by_load else testbed.by_flows
     lines = [
         _line(name, solved, measure, by_load)
-        for name in plan.algorithms
+        for name in evaluation.algorithms
         if (solved := [points[case, name] for case in cases if (case, name) in points])
     ]
     fixed = count(testbed.fixed_flows, "flow") if by_load else f"load {exact_percent(FIXED_LOAD)}"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
-from online.experiments.reproduce.plan import Case
+from online.experiments.reproduce.cases import Case
 from online.experiments.sweep import estimate
 
 Record = dict[str, Any]

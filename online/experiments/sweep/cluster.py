@@ -64,7 +64,7 @@ class _Submitter:
 
     def __call__(self, task: Task) -> Any:
         files = {place: self._send(file) for place, file in enumerate(task.arguments) if isinstance(file, Attachment)}
-        return self._submit(_perform_remotely, _Parcel(task), code_digest(), list(files), *files.values())
+        return self._submit(_perform_remotely, _Opaque(task), code_digest(), list(files), *files.values())
 
     def _send(self, attachment: Attachment) -> Any:
         if attachment.digest not in self._sent:
@@ -78,23 +78,23 @@ class _Submitter:
             return self._client.submit(function, *arguments, key=f"f2arm-{uuid.uuid4().hex}")
 
 
-class _Parcel:
+class _Opaque:
     """Keeps Dask from taking a task's dataclasses and tuples apart in search of futures."""
 
     def __init__(self, task: Task) -> None:
         self.task = task
 
 
-def _perform_remotely(parcel: _Parcel, code: str, places: list[int], *contents: bytes) -> Outcome:
+def _perform_remotely(opaque: _Opaque, code: str, places: list[int], *contents: bytes) -> Outcome:
     if code != code_digest():
         return Outcome(
             error="a Dask worker runs other f2arm code than this machine. Install the same on both, and restart it.",
             bad_input=True,
         )
-    arguments = list(parcel.task.arguments)
+    arguments = list(opaque.task.arguments)
     for place, content in zip(places, contents, strict=True):
         arguments[place] = replace(arguments[place], content=content)
-    return perform(replace(parcel.task, arguments=tuple(arguments)))
+    return perform(replace(opaque.task, arguments=tuple(arguments)))
 
 
 def _outcome(future: Any) -> Outcome:

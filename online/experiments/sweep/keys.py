@@ -8,12 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
-import online
 from online.experiments.sweep.task import Attachment, Task
 from online.model import Network
 
+_PACKAGE = Path(__file__).parents[2]
 _COMPUTING_LIBRARIES = ("highspy", "networkx", "numba", "numpy", "simpy")
 
 
@@ -26,10 +24,9 @@ def task_key(task: Task) -> str:
 @cache
 def code_digest() -> str:
     """A digest of the package's source: an edited checkout differs even where its version number does not."""
-    root = Path(online.__file__).parent
     digest = hashlib.sha256()
-    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
-        digest.update(name.encode() + b"\0" + (root / name).read_bytes().replace(b"\r\n", b"\n") + b"\0")
+    for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py")):
+        digest.update(name.encode() + b"\0" + (_PACKAGE / name).read_bytes().replace(b"\r\n", b"\n") + b"\0")
     return digest.hexdigest()
 
 
@@ -43,8 +40,6 @@ def _plain(value: Any) -> Any:
         return {"Attachment": value.digest}
     if isinstance(value, Network):
         return {"Network": [value.links, value.nodes, value.routing]}
-    if isinstance(value, BaseModel):
-        return {type(value).__name__: dict(value)}
     if is_dataclass(value):
         return {type(value).__name__: [getattr(value, field.name) for field in fields(value) if field.compare]}
     raise TypeError(f"{value!r} cannot be part of a task's key. Pass plain data, and a file as an Attachment.")

@@ -1,112 +1,71 @@
-"""Tasks on this machine's cores.
-
-The standard library's pool fails every pending task when one worker dies, cannot stop a running task, and imports the
-caller's script again in each worker. Here each worker is a plain child process with a thread that feeds it, so a
-death costs one task, Ctrl-C is immediate, and a script or notebook needs no `__main__` guard.
-"""
+"""Tasks on this machine's cores. Each worker is a pool of its own, so that one that dies costs one task."""
 
 import os
-import pickle
-import queue
-import subprocess
+import signal
 import sys
 import threading
+import time
+from collections import Counter, deque
 from collections.abc import Generator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any
 
-from online.experiments.sweep.task import Outcome, Task
+from online.experiments.sweep.task import Outcome, Task, perform
 
 _ATTEMPTS = 2
-_START = (
-    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    "from online.experiments.sweep.worker import serve; serve()"
-)
+_DIED = "its worker process died twice. If memory ran out, use fewer --jobs."
 
 
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def run_in_pool(tasks: Mapping[str, Task], jobs: int) -> Generator[tuple[str, Outcome], None, None]:
+def run_in_pool(tasks: Mapping[str, Task], jobs: int | None) -> Generator[tuple[str, Outcome], None, None]:
     """Yield each task's key and outcome as it ends. Closing the generator ends the workers."""
-    workers = [_Worker() for _ in range(min(jobs, len(tasks)))]
-    idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
+    import loky  # unlike the standard library's, its workers can be killed, and need no `__main__` guard in a script
 
-    def run(key: str) -> tuple[str, Outcome]:
-        worker = idle.get()
-        try:
-            return key, worker.perform(tasks[key])
-        finally:
-            idle.put(worker)
+    def worker() -> Any:
+        return loky.ProcessPoolExecutor(1, initializer=_start, initargs=(os.getpid(),))
 
-    threads = ThreadPoolExecutor(len(workers))
+    workers = [worker() for _ in range(min(jobs or loky.cpu_count(), len(tasks)))]
+    idle, waiting, attempts = list(range(len(workers))), deque(tasks), Counter[str]()
+    running: dict[Future[Outcome], tuple[str, int]] = {}
     try:
-        for future in as_completed([threads.submit(run, key) for key in tasks]):
-            yield future.result()
+        while waiting or running:
+            while waiting and idle:
+                key, place = waiting.popleft(), idle.pop()
+                running[_submit(workers[place], tasks[key])] = key, place
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, place = running.pop(future)
+                idle.append(place)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    yield key, future.result()
+                    continue
+                workers[place] = worker()
+                attempts[key] += 1
+                if attempts[key] < _ATTEMPTS:
+                    waiting.appendleft(key)
+                else:
+                    yield key, Outcome(error=_DIED)
     finally:
-        threads.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
-            worker.stop()
-        threads.shutdown()
-        for worker in workers:
-            worker.reap()
+        for each in workers:
+            each.shutdown(kill_workers=True)
 
 
-class _Worker:
-    """A child process, started on first use and again after it dies."""
+def _submit(worker: Any, task: Task) -> Future[Outcome]:
+    future = Future[Outcome]()
+    try:
+        future = worker.submit(perform, task)
+    except BrokenExecutor as error:  # it died while idle
+        future.set_exception(error)
+    return future
 
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._stopped = False
-        self._lock = threading.Lock()
 
-    def perform(self, task: Task) -> Outcome:
-        message, status = pickle.dumps(task), 0
-        for _ in range(_ATTEMPTS):
-            process = self._start()
-            if process is None:
-                return Outcome(error="the sweep was stopped")
-            assert process.stdin is not None and process.stdout is not None
-            try:
-                pickle.dump(message, process.stdin)
-                process.stdin.flush()
-                outcome: Outcome = pickle.load(process.stdout)
-                return outcome
-            except (EOFError, OSError, pickle.UnpicklingError):
-                status = self.reap()
-        cause = f"signal {-status}" if status < 0 else f"exit status {status}"
-        return Outcome(error=f"its worker process died twice ({cause}). If memory ran out, use fewer --jobs.")
+def _start(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, prints nothing among the results, and goes if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
-    def stop(self) -> None:
-        with self._lock:
-            self._stopped = True
-            if self._process is not None:
-                self._process.kill()
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(0)
 
-    def reap(self) -> int:
-        """Wait for a process that has died or been stopped, and return its exit status."""
-        with self._lock:
-            process, self._process = self._process, None
-        if process is None:
-            return 0
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(timeout=5)
-        with suppress(BrokenPipeError), process:
-            process.kill()
-        return process.wait()
-
-    def _start(self) -> "subprocess.Popen[bytes] | None":
-        with self._lock:
-            if self._stopped:
-                return None
-            if self._process is None:
-                self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _START],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                )
-            return self._process
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from online.experiments.sweep.cluster import run_on_cluster
 from online.experiments.sweep.keys import task_key
-from online.experiments.sweep.pool import local_cores, run_in_pool
+from online.experiments.sweep.pool import run_in_pool
 from online.experiments.sweep.store import Store
 from online.experiments.sweep.task import Outcome, Task, perform
 from online.model import InputError
@@ -65,4 +65,4 @@ def _run(
     elif jobs == 1:
         yield from ((key, perform(task)) for key, task in tasks.items())
     else:
-        yield from run_in_pool(tasks, jobs or local_cores())
+        yield from run_in_pool(tasks, jobs)

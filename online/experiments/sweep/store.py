@@ -1,11 +1,10 @@
 """Finished runs on disk: one small file for each key, written whole or not at all."""
 
 import json
-import os
 from pathlib import Path
 
 from online.experiments.sweep.task import Outcome
-from online.model import InputError, Origin
+from online.files import replacing
 
 FORMAT_VERSION = 1
 
@@ -30,11 +29,5 @@ class Store:
         """Keep a success. A failure is not kept, so that the next sweep tries it again."""
         if self._folder is None or outcome.error is not None:
             return
-        partial = self._folder / f".{key}.{os.getpid()}"
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            partial.write_text(json.dumps({"format_version": FORMAT_VERSION, "key": key, "value": outcome.value}))
-            partial.replace(self._folder / f"{key}.json")
-        except OSError as error:
-            problem = f"a finished run cannot be kept here ({error.strerror}). Make room, or choose another --out."
-            raise InputError(problem, Origin(str(self._folder))) from None
+        with replacing(self._folder / f"{key}.json", "Make room, or choose another --out.") as file:
+            file.write(json.dumps({"format_version": FORMAT_VERSION, "key": key, "value": outcome.value}).encode())

@@ -31,7 +31,7 @@ class Attachment:
 class Task:
     """`function(*arguments)`: a module-level function that depends on its arguments alone and returns JSON data.
 
-    Arguments are plain values, dataclasses, pydantic models or networks, nested at will, or else an `Attachment`.
+    Arguments are plain values, dataclasses or networks, nested at will, or else an `Attachment`.
     """
 
     function: Callable[..., Any]

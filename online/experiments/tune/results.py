@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from online.experiments.run import Summary
 from online.experiments.scenario import Scenario
-from online.experiments.scenario_file import FORMAT_VERSION
 from online.experiments.sweep import Outcome
 from online.experiments.tune.candidates import Candidate, measure, pareto_front
 from online.experiments.tune.choice import choose, serving
 from online.experiments.tune.grid import Setting
+from online.model.folder import FOLDER_VERSION
 from online.settings.sweep import Sweep
 
 Record = dict[str, str | float | bool | None]
@@ -48,7 +48,7 @@ def summarise(scenario: Scenario, sweep: Sweep, trials: Sequence[Trial], notes: 
     choice, served = choose(candidates), serving(candidates)
     front = set(pareto_front(served))
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": FOLDER_VERSION,
         "kind": "sweep",
         "reason": choice.reason,
         "flags": choice.recommended and choice.recommended.setting.flags(scenario),

@@ -10,14 +10,15 @@ from typing import Any
 
 from online.experiments.inputs import prepare
 from online.experiments.scenario import Scenario
-from online.experiments.staging import REPORT, SUMMARY, check_folder, staged, write_json
+from online.experiments.staging import check_folder, staged, write_json
 from online.experiments.sweep import run_tasks
 from online.experiments.sweep.runner import check_workers
 from online.experiments.tune.grid import grid, in_order, load_sweep
-from online.experiments.tune.parcel import Parcel, pack
+from online.experiments.tune.packed_trace import PackedTrace, pack
 from online.experiments.tune.periods import derive_periods
 from online.experiments.tune.results import Trial, Tuning, summarise
 from online.model import InputError
+from online.model.folder import REPORT, SUMMARY
 from online.report import text
 from online.report.sheet import write_sheet
 from online.report.sweep_page import write_sweep_report
@@ -69,8 +70,8 @@ def carry_out(
     grid(sweep)  # refuses too many runs before any trace is made
     out = None if scenario.out is None else check_folder(Path(scenario.out), ("sweep",))
     with TemporaryDirectory(prefix="f2arm-") as scratch:
-        parcels = _parcels(scenario, sweep, Path(scratch))
-        first = parcels[sweep.seed_list[0]]
+        traces = _pack_seeds(scenario, sweep, Path(scratch))
+        first = traces[sweep.seed_list[0]]
         notes = [*first.inputs.notes, *_seed_notes(scenario, sweep)]
         announce(notes, first.inputs.skipped)
         if not sweep.periods:
@@ -79,7 +80,7 @@ def carry_out(
         cases = {
             (setting, seed): setting.applied(scenario, seed) for setting in grid(sweep) for seed in sweep.seed_list
         }
-        tasks = [parcels[seed].task(case) for (_, seed), case in cases.items()]
+        tasks = [traces[seed].task(case) for (_, seed), case in cases.items()]
         outcomes = run_tasks(tasks, store=out and out / FINISHED, jobs=jobs, scheduler=scheduler, progress=progress)
     trials = [Trial(setting, seed, outcome) for (setting, seed), outcome in zip(cases, outcomes, strict=True)]
     if all(outcome.error is not None for outcome in outcomes):
@@ -97,7 +98,7 @@ def carry_out(
     return tuning
 
 
-def _parcels(scenario: Scenario, sweep: Sweep, scratch: Path) -> dict[int, Parcel]:
+def _pack_seeds(scenario: Scenario, sweep: Sweep, scratch: Path) -> dict[int, PackedTrace]:
     """The inputs of each seed. A file is the same for all."""
     if scenario.source is None:
         return {seed: pack(prepare(scenario.replace(seed=seed)), scratch / str(seed)) for seed in sweep.seed_list}

@@ -7,11 +7,11 @@ tells whether a stored result still holds, whichever files and options the event
 import gzip
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from online.experiments.inputs import Inputs
 from online.experiments.run import Summary, run_prepared
@@ -22,10 +22,12 @@ from online.manager import Manager
 from online.model import Change, Event, InputError, Join, Leave, Network, Timed
 
 _BLOCK = 1000
+_KINDS = {kind.__name__: kind for kind in get_args(Event)}
+_FIELDS = {name: [field.name for field in fields(kind)] for name, kind in _KINDS.items()}
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PackedTrace:
     """`inputs` are without their trace, which is in `events`."""
 
     inputs: Inputs
@@ -36,18 +38,16 @@ class Parcel:
         return Task(_run, (scenario, self.inputs, self.events))
 
 
-def pack(inputs: Inputs, path: Path) -> Parcel:
+def pack(inputs: Inputs, path: Path) -> PackedTrace:
     pace = Pace()
     events = map(pace.note, inputs.trace)
     try:
         with path.open("wb") as file, gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
-            while block := [
-                (time, name, line, *_fields(event)) for time, event, name, line, _ in islice(events, _BLOCK)
-            ]:
+            while block := list(map(_row, islice(events, _BLOCK))):
                 packed.write(json.dumps(block).encode() + b"\n")
     except OSError as error:
         raise InputError(f"a sweep needs temporary space ({error.strerror}). Free some, or set TMPDIR.") from None
-    return Parcel(replace(inputs, trace=()), Attachment.of(path), pace)
+    return PackedTrace(replace(inputs, trace=()), Attachment.of(path), pace)
 
 
 def _run(scenario: Scenario, inputs: Inputs, events: Attachment) -> Summary:
@@ -68,18 +68,12 @@ def _warm_up(algorithm: str, updates: str | None) -> None:
 def _unpack(events: Attachment) -> Iterator[Timed]:
     with events.open() as file, gzip.open(file) as packed:
         for block in packed:
-            for time, name, line, *fields in json.loads(block):
-                yield Timed(time, _event(fields), name, line)
+            for time, name, line, kind, *values in json.loads(block):
+                named = zip(_FIELDS[kind], values, strict=True)
+                event = _KINDS[kind](**{key: tuple(value) if type(value) is list else value for key, value in named})
+                yield Timed(time, event, name, line)
 
 
-def _fields(event: Event) -> tuple[Any, ...]:
-    if isinstance(event, Join):
-        return event.flow, event.src, event.dst, event.demand, event.priority, event.path, event.flow_class
-    return (event.flow, event.demand) if isinstance(event, Change) else (event.flow,)
-
-
-def _event(fields: list[Any]) -> Event:
-    if len(fields) < 3:
-        return Leave(*fields) if len(fields) == 1 else Change(*fields)
-    flow, src, dst, demand, priority, path, flow_class = fields
-    return Join(flow, src, dst, demand, priority, path and tuple(path), flow_class=flow_class)
+def _row(timed: Timed) -> list[Any]:
+    kind = type(timed.event).__name__
+    return [timed.time, timed.file, timed.line, kind, *(getattr(timed.event, name) for name in _FIELDS[kind])]

@@ -6,8 +6,8 @@ from pathlib import PurePath
 from statistics import median_low
 from typing import Any, NamedTuple
 
-from online import formats
 from online.experiments.scenario import Scenario, load_scenario
+from online.formats import read_topology
 from online.model import InputError, Network, Origin
 from online.settings.reproduction import QUICK, Reproduction
 from online.settings.traffic import Traffic
@@ -52,7 +52,7 @@ class Testbed:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Evaluation:
     """`scenario` holds the settings that a run has too, and `settings` all of them, as they were read."""
 
     scenario: Scenario
@@ -72,20 +72,20 @@ class Plan:
         return [name for name in self.algorithms if name != "exact" or case.flows <= self.exact_flows]
 
 
-def make_plan(flags: Mapping[str, Any], *, quick: bool = False) -> Plan:
+def load_evaluation(flags: Mapping[str, Any], *, quick: bool = False) -> Evaluation:
     """From the flags of `f2arm reproduce` that were given, by their names with _ for -."""
     rest = (QUICK if quick else {}) | dict(flags)
     own = Reproduction.take(rest)
     scenario = load_scenario(None, topology=own.topology or CLARANET, time_limit=own.time_limit, **rest)
     scenario.replace(seed=scenario.seed + own.samples - 1)  # the last seed must be in range too
     loads, flows = tuple(sorted({*own.loads, FIXED_LOAD})), tuple(sorted(own.flows))
-    claranet = formats.read_topology(CLARANET)
+    claranet = read_topology(CLARANET)
     testbeds = [
         Testbed("Claranet", network, _SMALL_FLOWS, _SMALL_FIXED_FLOWS, loads)
         for network in _routed(claranet, CLARANET, own.routing)
     ]
     if "topology" in flags:
-        large = formats.read_topology(scenario.topology, scenario.reading)
+        large = read_topology(scenario.topology, scenario.reading)
         testbeds += [
             Testbed(_name(scenario.topology), network, flows, median_low(flows), loads)
             for network in _routed(large, scenario.topology, own.routing)
@@ -95,12 +95,16 @@ def make_plan(flags: Mapping[str, Any], *, quick: bool = False) -> Plan:
         raise InputError("--flows counts the flows of the large network, and none is given. Pass --topology too.")
     else:
         notes = ["Only Claranet is evaluated. Pass --topology to add a large network; the paper's is Columbus."]
-    shared = {name: value for name, value in scenario.settings().items() if name in {*rest, *_ALWAYS_RECORDED}}
+    shared = {
+        name: value for name, value in scenario.settings().items() if name in {*rest, "seed", "demands", "margin"}
+    }
     settings = own.written() | shared | ({"topology": scenario.settings()["topology"]} if own.topology else {})
-    plan = Plan(scenario, tuple(testbeds), own.algorithms, own.samples, own.exact_flows, settings, notes)
-    if not any(plan.solvers(case) for testbed in testbeds for case in testbed.cases):
-        raise InputError(f"no case has as few as {plan.exact_flows} flows, so exact solves none. Raise --exact-flows.")
-    return plan
+    evaluation = Evaluation(scenario, tuple(testbeds), own.algorithms, own.samples, own.exact_flows, settings, notes)
+    if not any(evaluation.solvers(case) for testbed in testbeds for case in testbed.cases):
+        raise InputError(
+            f"no case has as few as {evaluation.exact_flows} flows, so exact solves none. Raise --exact-flows."
+        )
+    return evaluation
 
 
 def _routed(network: Network, source: str, routings: tuple[str, ...]) -> Iterator[Network]:
@@ -115,6 +119,3 @@ def _routed(network: Network, source: str, routings: tuple[str, ...]) -> Iterato
 def _name(topology: str) -> str:
     name = PurePath(topology).name.partition(".")[0] or topology
     return f"{name} (large)" if name == "Claranet" else name
-
-
-_ALWAYS_RECORDED = ("seed", "demands", "margin")
