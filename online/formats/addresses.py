@@ -80,11 +80,11 @@ class Placement:
 
     def place(self, details: Details) -> Details:
         """The very same details, if neither end is an address."""
-        src, dst, priority, path, flow_class, packet = details
+        src, dst, packet = details[0], details[1], details[5]
         if packet is None or (src != packet[1] and dst != packet[2]):
             return details
         ends = self._node(src) if src == packet[1] else src, self._node(dst) if dst == packet[2] else dst
-        return (*ends, priority, path, flow_class, packet)
+        return (*ends, *details[2:])
 
     def _hashed(self, text: str) -> str:
         if self._network is None:

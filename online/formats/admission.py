@@ -6,12 +6,12 @@ from itertools import groupby
 from operator import itemgetter
 
 from online.formats.addresses import Placement
-from online.formats.rows import CHANGE, END, JOIN, LEAVE, SAME_SWITCH, Account, Details, Row
+from online.formats.rows import CHANGE, DOWN, END, JOIN, LEAVE, MEASURE, NAMES, SAME_SWITCH, Account, Details, Row
 from online.model import InputError, Network, Origin, limits
 from online.model.errors import shown
 
 _CACHED_ROUTES = 1 << 14
-_ORDERS = [(LEAVE, JOIN, CHANGE), (CHANGE, LEAVE, JOIN), (JOIN, CHANGE, LEAVE)]
+_ORDERS = [(LEAVE, JOIN, CHANGE, MEASURE), (CHANGE, MEASURE, LEAVE, JOIN), (JOIN, CHANGE, MEASURE, LEAVE)]
 _Fault = tuple[str, InputError | None]
 """Why a join is left out, and the error unless that is ordinary."""
 
@@ -20,9 +20,8 @@ class Admission:
     """Passes the rows that can apply, and counts them. Its memory is that of the active flows."""
 
     def __init__(self, account: Account, network: Network | None) -> None:
-        self.counts = [0] * 4
+        self.counts = [0] * len(NAMES)
         self.peak = 0
-        self.start = self.end = 0.0
         self._account = account
         self._network = network
         self._placement = Placement(account.source, network)
@@ -34,19 +33,21 @@ class Admission:
     def admit(self, rows: Iterable[Row]) -> Iterator[Row]:
         active, counts = self._active, self.counts
         for row in self._untangled(rows) if self._account.unsorted else rows:
-            time, _, record, kind, flow, _, details, _, _ = row
-            if details is not None:
+            _, _, record, kind, flow, _, details, _, _ = row
+            if kind == JOIN:
                 joined = self._join(row, details)
                 if joined is None:
                     continue
                 row = joined
+            elif kind >= DOWN:
+                if not self._has_link(row):
+                    continue
             elif flow not in active or (kind == END and active[flow] != record):
                 self._stray(row)
                 continue
-            elif kind != CHANGE:
+            elif kind >= LEAVE:
                 del active[flow]
             counts[kind] += 1
-            self.end = time
             yield row
 
     def _join(self, row: Row, details: Details) -> Row | None:
@@ -68,8 +69,6 @@ class Admission:
         if fault is not None:
             self._leave_out(row, *fault)
             return None
-        if not self.counts[JOIN]:
-            self.start = time
         self._left_out.pop(flow, None)
         self._active[flow] = record
         if len(self._active) > self.peak:
@@ -90,17 +89,29 @@ class Admission:
             self._account.refuse(error, reason, self._origin(row))
 
     def _stray(self, row: Row) -> None:
-        """A change or a leave of a flow that is not active."""
+        """A change, a measure or a leave of a flow that is not active."""
         time, _, _, kind, flow, _, _, _, _ = row
-        reason = self._left_out.get(flow) if kind == CHANGE else self._left_out.pop(flow, None)
+        reason = self._left_out.get(flow) if kind < LEAVE else self._left_out.pop(flow, None)
         if kind == END:
             return
         if reason is not None:
             self._account.skipped[reason] += 1
             return
-        name = "change" if kind == CHANGE else "leave"
-        problem = f"flow {shown(flow)} {name}s at {time:.15g} s but never joined, or has left. Check its id."
-        self._account.refuse(InputError(problem), f"{name} of a flow that is not active", self._origin(row))
+        verb = "is measured" if kind == MEASURE else f"{NAMES[kind]}s"
+        problem = f"flow {shown(flow)} {verb} at {time:.15g} s but never joined, or has left. Check its id."
+        self._account.refuse(InputError(problem), f"{NAMES[kind]} of a flow that is not active", self._origin(row))
+
+    def _has_link(self, row: Row) -> bool:
+        src, dst, oneway = row[6]
+        try:
+            if src == dst:
+                raise InputError(f"no link leads from {shown(src)} to itself. Name the link's two ends.")
+            if self._network is not None:
+                self._network.directions(src, dst, oneway)
+        except InputError as error:
+            self._account.refuse(error, "unknown link", self._origin(row))
+            return False
+        return True
 
     def _check_route(self, src: str, dst: str, path: tuple[str, ...] | None) -> _Fault | None:
         network, reason = self._network, "unknown node"
@@ -123,7 +134,7 @@ class Admission:
             for place, row in enumerate(instant):
                 places.setdefault(row[4], []).append(place)
             for flow, own in places.items():
-                if len(own) > 1:
+                if len(own) > 1 and flow:
                     given = [instant[place] for place in own]
                     choices = [
                         given,

@@ -30,5 +30,6 @@ def describe_topology(topology: Topology) -> dict[str, Any]:
 
 
 def describe_trace(trace: Trace) -> dict[str, Any]:
-    names = "format", "records", "joins", "changes", "leaves", "start", "end", "skipped", "facts", "notes"
+    rare = [name for name in ("measures", "link_events") if getattr(trace, name)]
+    names = "format", "records", "joins", "changes", "leaves", *rare, "start", "end", "skipped", "facts", "notes"
     return {"kind": "trace", **{name: getattr(trace, name) for name in names}}

@@ -96,7 +96,7 @@ def _usable(source: Source, content: Content, network: Network | None, *, snapsh
     if content.needs:
         raise source.error(content.needs)
     trace = _trace(source, content, network, snapshot=snapshot)
-    if not trace:
+    if not trace.joins:
         reasons = "; ".join(f"{count:,}: {reason}" for reason, count in trace.skipped.items()) or "every demand is 0"
         raise source.error(f"no flow is left ({reasons}). Check that the traffic belongs to this topology.")
     return trace

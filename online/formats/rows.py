@@ -4,18 +4,22 @@ from collections import Counter
 from typing import Any
 
 from online.formats.text.source import Source
-from online.model import Change, Event, InputError, Join, Leave, Origin
+from online.model import Change, Event, InputError, Join, Leave, LinkDown, LinkUp, Measure, Origin, SetCapacity
 from online.model.errors import UnsettledError
 
-JOIN, CHANGE, LEAVE, END = range(4)
+JOIN, CHANGE, MEASURE, LEAVE, END, DOWN, UP, CAPACITY = range(8)
 """An END is the leave that comes from the same record as its join: if that is skipped, so is it."""
+NAMES = ("join", "change", "measure", "leave", "leave", "down", "up", "capacity")
 
 Packet = tuple[int | None, str | None, str | None, int | None, int | None, str | None]
 """The fields of a `Header`."""
-Details = tuple[str, str, float, tuple[str, ...] | None, str | None, Packet | None]
-"""A join's src, dst, priority, path, class and packet header."""
-Row = tuple[float, int, int, int, str, float, Details | None, str | None, int | None]
-"""Time, turn within the instant, record number, kind, flow, demand, details, file and line."""
+Details = tuple[str, str, float, tuple[str, ...] | None, str | None, Packet | None, int]
+"""A join's src, dst, priority, path, class, packet header and connections."""
+Row = tuple[float, int, int, int, str, float, Any, str | None, int | None]
+"""Time, turn within the instant, record number, kind, flow, rate, details, file and line.
+
+The details are `Details` for a join, (src, dst, oneway) for a link's event, and otherwise None.
+"""
 
 UNREADABLE = "unreadable row"
 SAME_SWITCH = "both ends on the same switch"
@@ -66,8 +70,15 @@ def lifetime(
     return rows
 
 
-def to_event(kind: int, flow: str, demand: float, details: Details | None) -> Event:
-    if details is not None:
-        src, dst, priority, path, flow_class, _ = details
-        return Join(flow, src, dst, demand, priority, path, flow_class=flow_class)
-    return Change(flow, demand) if kind == CHANGE else Leave(flow)
+def to_event(kind: int, flow: str, rate: float, details: Any) -> Event:
+    if kind == JOIN:
+        src, dst, priority, path, flow_class, _, connections = details
+        return Join(flow, src, dst, rate, priority, path, flow_class=flow_class, connections=connections)
+    if kind == CHANGE:
+        return Change(flow, rate)
+    if details is None:
+        return Measure(flow, rate) if kind == MEASURE else Leave(flow)
+    src, dst, oneway = details
+    if kind == CAPACITY:
+        return SetCapacity(src, dst, rate, oneway)
+    return LinkDown(src, dst, oneway) if kind == DOWN else LinkUp(src, dst, oneway)

@@ -44,6 +44,11 @@ class Spool(Generic[T]):
     def read(self, blocks: range) -> Iterator[T]:
         return chain.from_iterable(map(marshal.loads, map(self._block, blocks)))
 
+    def ends(self) -> list[T]:
+        """The first row and the last, if there are any."""
+        last = len(self._ends) - 2
+        return [] if last < 0 else [marshal.loads(self._block(0))[0], marshal.loads(self._block(last))[-1]]
+
     def __iter__(self) -> Iterator[T]:
         return self.read(range(len(self._ends) - 1))
 

@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 from online.formats.admission import Admission
-from online.formats.rows import CHANGE, END, JOIN, LEAVE, Account, Row, to_event
+from online.formats.rows import CHANGE, DOWN, END, JOIN, LEAVE, MEASURE, Account, Row, to_event
 from online.formats.spool import Spool, in_order
 from online.model import Header, Network, Timed
 
@@ -32,13 +32,15 @@ class Trace:
     notes: list[str]
     facts: dict[str, Any]
     _rows: Spool[Row] = field(repr=False)
+    measures: int = 0
+    link_events: int = 0
 
     def __len__(self) -> int:
-        return self.joins + self.changes + self.leaves
+        return self.joins + self.changes + self.leaves + self.measures + self.link_events
 
     def __iter__(self) -> Iterator[Timed]:
         for time, _, _, kind, flow, demand, details, file, line in self._rows:
-            header = Header(*details[5]) if details and details[5] else None
+            header = Header(*details[5]) if kind == JOIN and details[5] else None
             yield Timed(time, to_event(kind, flow, demand, details), file, line, header)
 
 
@@ -46,19 +48,21 @@ def assemble(format_name: str, rows: Iterable[Row], account: Account, network: N
     admission = Admission(account, network)
     spool: Spool[Row] = Spool()
     spool.extend(admission.admit(in_order(rows)))
-    counts = admission.counts
+    counts, (start, end) = admission.counts, (row[0] for row in spool.ends() or [(0.0,)] * 2)
     return Trace(
         format_name,
         account.records,
         counts[JOIN],
         counts[CHANGE],
         counts[LEAVE] + counts[END],
-        admission.start,
-        admission.end,
+        start,
+        end,
         dict(account.skipped),
         list(account.source.notes),
         account.facts | {"most_active_flows": admission.peak},
         spool,
+        counts[MEASURE],
+        sum(counts[DOWN:]),
     )
 
 
@@ -66,9 +70,13 @@ def busiest_instant(trace: Trace) -> Trace:
     """The joins of the flows that are active when the total demand first peaks, with their demands of that time."""
     if trace.start == trace.end and len(trace) == trace.joins:
         return trace
+
+    def rows() -> Iterator[Row]:
+        return (row for row in trace._rows if row[3] in (JOIN, CHANGE, LEAVE, END))
+
     demands: dict[str, float] = {}
     total, peak, when = 0.0, -math.inf, trace.start
-    for time, instant in groupby(trace._rows, itemgetter(0)):
+    for time, instant in groupby(rows(), itemgetter(0)):
         for _, _, _, kind, flow, demand, _, _, _ in instant:
             total += demand - demands.pop(flow, 0.0)
             if kind in (JOIN, CHANGE):
@@ -76,7 +84,7 @@ def busiest_instant(trace: Trace) -> Trace:
         if demands and total > peak + 1e-12 * abs(total):
             peak, when = total, time
     joins: dict[str, Row] = {}
-    for row in takewhile(lambda row: row[0] <= when, trace._rows):
+    for row in takewhile(lambda row: row[0] <= when, rows()):
         if row[3] in (JOIN, CHANGE):
             join = joins.get(row[4], row)
             joins[row[4]] = (when, *join[1:5], row[5], *join[6:])
@@ -85,4 +93,7 @@ def busiest_instant(trace: Trace) -> Trace:
     spool: Spool[Row] = Spool()
     spool.extend(joins.values())
     notes = [*trace.notes, f"The flows are those active at {when:.15g} s, when the total demand is highest."]
-    return replace(trace, joins=len(joins), changes=0, leaves=0, start=when, end=when, notes=notes, _rows=spool)
+    if trace.measures or trace.link_events:
+        notes.append("The trace's measures and link events were not used: every link is up, at its own capacity.")
+    others: dict[str, Any] = {"changes": 0, "leaves": 0, "measures": 0, "link_events": 0}
+    return replace(trace, joins=len(joins), start=when, end=when, notes=notes, _rows=spool, **others)

@@ -5,17 +5,19 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import assert_never
 
 from online.files import join_path, replacing
 from online.formats.spool import Spool
 from online.formats.tables.cells import quoted
 from online.formats.text.source import check_name
-from online.model import Change, Join, Network, Timed
+from online.model import Change, Header, Join, Leave, LinkDown, LinkUp, Measure, Network, SetCapacity, Timed
 
 _LINK_COLUMNS = ("src", "dst", "capacity", "weight", "oneway", "src_label", "dst_label")
 _EVENT_COLUMNS = (
     *("time", "event", "flow", "src", "dst", "demand", "priority", "path", "class"),
     *("protocol", "src_ip", "dst_ip", "src_port", "dst_port", "service"),
+    *("connections", "rate", "capacity", "oneway"),
 )
 _Cells = tuple[str, ...]
 
@@ -55,21 +57,35 @@ def write_trace(trace: Iterable[Timed], path: str | PathLike[str]) -> None:
 
 
 def _event_cells(timed: Timed) -> _Cells:
-    event, time = timed.event, _number(timed.time)
-    flow = _name(event.flow, "flow id")
-    if isinstance(event, Change):
-        return time, "change", flow, "", "", _number(event.demand)
-    if not isinstance(event, Join):
-        return time, "leave", flow, "", "", ""
-    cells = time, "join", flow, _name(event.src, "src"), _name(event.dst, "dst"), _number(event.demand)
-    if event.priority == 1 and not (event.path or event.flow_class or timed.header):
+    time = _number(timed.time)
+    match event := timed.event:
+        case Join():
+            return time, "join", _name(event.flow, "flow id"), *_join_cells(event, timed.header)
+        case Change():
+            return time, "change", _name(event.flow, "flow id"), "", "", _number(event.demand)
+        case Leave():
+            return time, "leave", _name(event.flow, "flow id"), "", "", ""
+        case Measure():
+            return time, "measure", _name(event.flow, "flow id"), *[""] * 13, _number(event.rate)
+        case LinkDown() | LinkUp() | SetCapacity():
+            name = {LinkDown: "down", LinkUp: "up", SetCapacity: "capacity"}[type(event)]
+            last = _number(getattr(event, "capacity", None)), "yes" * bool(event.oneway)
+            return time, name, "", _name(event.src, "src"), _name(event.dst, "dst"), *[""] * 12, *last
+        case _:
+            assert_never(event)
+
+
+def _join_cells(join: Join, header: Header | None) -> _Cells:
+    cells = _name(join.src, "src"), _name(join.dst, "dst"), _number(join.demand)
+    if join.priority == join.connections == 1 and not (join.path or join.flow_class or header):
         return cells
     return (
         *cells,
-        "" if event.priority == 1 else _number(event.priority),
-        quoted(join_path(event.path or ())),
-        quoted(event.flow_class or ""),
-        *("" if value is None else quoted(str(value)) for value in timed.header or ()),
+        "" if join.priority == 1 else _number(join.priority),
+        quoted(join_path(join.path or ())),
+        quoted(join.flow_class or ""),
+        *("" if value is None else quoted(str(value)) for value in header or Header()),
+        "" if join.connections == 1 else str(join.connections),
     )
 
 

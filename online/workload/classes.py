@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
-from online.model import Change, Header, InputError, Join, Timed, suggest
+from online.model import Change, Header, InputError, Join, Leave, Timed, suggest
 from online.model.protocols import PROTOCOLS, protocol_number
 
 DEFAULT_CLASS = "default"
@@ -70,7 +70,8 @@ def classify(events: Iterable[Timed], rules: Sequence[FlowClass]) -> Iterator[Ti
         elif isinstance(event, Change):
             yield timed._replace(event=Change(event.flow, fixed[event.flow])) if event.flow in fixed else timed
         else:
-            fixed.pop(event.flow, None)
+            if isinstance(event, Leave):
+                fixed.pop(event.flow, None)
             yield timed
 
 

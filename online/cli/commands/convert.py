@@ -54,4 +54,7 @@ def command(
             counts = [counted(file[f"{noun}s"], noun) for noun in ("node", "link")]
         else:
             counts = [counted(file[f"{noun}s"], noun) for noun in ("join", "change", "leave")]
+            counts += [
+                counted(file[key], key[:-1].replace("_", " ")) for key in ("measures", "link_events") if key in file
+            ]
         output.say(f"Wrote {file['path']}: {', '.join(counts)}.")

@@ -52,7 +52,7 @@ def static_rows(demands: Iterable[Demand], read_rate: Callable[[str], float], ac
     file, rates = account.source.name, []
     for name, src, dst, rate, line in read_entries(demands, read_rate, account, file):
         rates.append(rate)
-        yield from lifetime(0.0, None, account.records, name, rate, (src, dst, 1.0, None, None, None), file, line)
+        yield from lifetime(0.0, None, account.records, name, rate, (src, dst, 1.0, None, None, None, 1), file, line)
     account.facts |= {"total_demand": math.fsum(rates), "zero_demands": rates.count(0)}
 
 
@@ -76,7 +76,7 @@ def series_rows(matrices: Iterable[tuple[float, str, Iterable[Entry]]], account:
             number += 1
             if pair not in live:
                 live[pair] = pair_name(*pair), number, rate
-                yield time, 1, number, JOIN, live[pair][0], rate, (*pair, 1.0, None, None, None), file, line
+                yield time, 1, number, JOIN, live[pair][0], rate, (*pair, 1.0, None, None, None, 1), file, line
             elif rate != live[pair][2]:
                 live[pair] = *live[pair][:2], rate
                 yield time, 1, number, CHANGE, live[pair][0], rate, None, file, line

@@ -134,7 +134,7 @@ class _Reader:
         ways = (f"r{record}", src, dst, packet), (f"r{record}-reverse", dst, src, reverse)
         for size, (flow, one, other, header) in zip(sizes, ways, strict=True):
             if size:
-                details = one, other, 1.0, None, None, header
+                details = one, other, 1.0, None, None, header, 1
                 rows += lifetime(start, end, record, flow, size * 8 / seconds / 1e6, details, self._source.name, line)
         return rows
 

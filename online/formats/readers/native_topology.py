@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
+from online.formats.tables.cells import read_switch
 from online.formats.tables.headings import SOURCE, TARGET, Fields
 from online.formats.tables.table import Columns, Table
 from online.formats.text.source import check_name
 from online.formats.topology import CAPACITY, WEIGHT, TopologyBuilder, Way
-from online.model import InputError
-from online.model.errors import shown
 
 FIELDS = Fields(
     src=SOURCE,
@@ -18,7 +17,6 @@ FIELDS = Fields(
     src_label="srclabel",
     dst_label="dstlabel",
 )
-_WAYS = dict.fromkeys(("", "no", "false", "0"), Way.BOTH_UNLESS_REVERSED) | dict.fromkeys(("yes", "true", "1"), Way.ONE)
 
 
 def read(table: Table, builder: TopologyBuilder) -> None:
@@ -32,10 +30,9 @@ def read(table: Table, builder: TopologyBuilder) -> None:
                     builder.add_node(name)
                 if label:
                     builder.nodes[name] = replace(builder.nodes[name], label=check_name(label, "label"))
-            if oneway.lower() not in _WAYS:
-                raise InputError(f"oneway is {shown(oneway)}. Write yes or no.")
+            way = Way.ONE if read_switch(oneway, "oneway") else Way.BOTH_UNLESS_REVERSED
             values = (
                 read_capacity(capacity) if capacity else None,
                 builder.weight(weight, columns.numbers) if weight else None,
             )
-            builder.add_link(src, dst, *values, _WAYS[oneway.lower()], line)
+            builder.add_link(src, dst, *values, way, line)

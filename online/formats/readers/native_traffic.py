@@ -8,8 +8,22 @@ from typing import Any
 
 from online.formats.addresses import parse_address
 from online.formats.readers.packets import DST_PORT, PROTOCOL, SRC_PORT, read_packet
-from online.formats.rows import CHANGE, JOIN, LEAVE, Account, Details, Row, lifetime, to_event
-from online.formats.tables.cells import split_path
+from online.formats.rows import (
+    CAPACITY,
+    CHANGE,
+    DOWN,
+    JOIN,
+    LEAVE,
+    MEASURE,
+    NAMES,
+    UP,
+    Account,
+    Details,
+    Row,
+    lifetime,
+    to_event,
+)
+from online.formats.tables.cells import is_missing, read_switch, split_path
 from online.formats.tables.headings import SOURCE, TARGET, Fields, missing_columns
 from online.formats.tables.json_text import as_cell
 from online.formats.tables.table import Columns, Table
@@ -35,8 +49,16 @@ _FLOW = {
     "src_port": SRC_PORT,
     "dst_port": DST_PORT,
     "service": "service",
+    "connections": "connections conns tcpconnections",
 }
-TRACE = Fields(time="time timestamp ts t datetime date when", event="event eventtype action type kind op", **_FLOW)
+TRACE = Fields(
+    time="time timestamp ts t datetime date when",
+    event="event eventtype action type kind op",
+    **_FLOW,
+    rate="rate measuredrate goodput",
+    capacity="capacity cap",
+    oneway="oneway",
+)
 FLOWS = Fields(
     start="start starttime begin arrival arrivaltime",
     end="end endtime stop stoptime finish departure departuretime",
@@ -49,6 +71,10 @@ _KINDS = {
         (JOIN, "join add start arrive arrival"),
         (CHANGE, "change update modify"),
         (LEAVE, "leave remove end stop depart departure"),
+        (MEASURE, "measure"),
+        (DOWN, "down linkdown link_down link-down"),
+        (UP, "up linkup link_up link-up"),
+        (CAPACITY, "capacity setcapacity set_capacity"),
     ]
     for name in names.split()
 }
@@ -107,7 +133,7 @@ def event_from_json(item: Mapping[str, Any], options: ReadOptions = DEFAULTS) ->
     return to_event(*read_event(cells))
 
 
-_EventReader = Callable[[Sequence[str]], tuple[int, str, float, Details | None]]
+_EventReader = Callable[[Sequence[str]], tuple[int, str, float, Any]]
 
 
 @lru_cache(64)
@@ -122,23 +148,41 @@ def _object_reader(keys: tuple[str, ...], options: ReadOptions) -> tuple[dict[st
 def _event_reader(columns: Columns) -> _EventReader:
     read_demand, read_details = columns.rates("demand"), _details_reader(columns)
 
-    def read(cells: Sequence[str]) -> tuple[int, str, float, Details | None]:
+    def read_rate(name: str, own: str, demand: str) -> float:
+        """A measure's rate or a link's capacity may stand under `demand`, in a file that has just the six columns."""
+        in_demand = is_missing(own) and not is_missing(demand)
+        return columns.rates("demand", name)(demand) if in_demand else columns.rates(name)(own)
+
+    def read(cells: Sequence[str]) -> tuple[int, str, float, Any]:
         kind = _KINDS.get(cells[1])
         if kind is None:
             kind = _kind(cells[1])
+        if kind >= DOWN:
+            capacity = read_rate("capacity", cells[-2], cells[3]) if kind == CAPACITY else 0.0
+            return kind, "", capacity, _link(NAMES[kind], cells[2], cells[4], cells[5], cells[-1], columns)
         flow = check_name(cells[2], "flow id")
         if kind == LEAVE:
             return kind, flow, 0.0, None
-        return kind, flow, read_demand(cells[3]), read_details(flow, cells[4:]) if kind == JOIN else None
+        if kind == MEASURE:
+            return kind, flow, read_rate("rate", cells[-3], cells[3]), None
+        return kind, flow, read_demand(cells[3]), read_details(flow, cells[4:-3]) if kind == JOIN else None
 
     return read
 
 
+def _link(event: str, flow: str, src: str, dst: str, oneway: str, columns: Columns) -> tuple[str, str, bool]:
+    if not is_missing(flow):
+        raise InputError(f"the event {event!r} is a link's, but names the flow {shown(flow)}. Give src and dst alone.")
+    if columns.table.separator is None:
+        src, dst = composed(src), composed(dst)
+    return check_name(src, "src"), check_name(dst, "dst"), read_switch(oneway, "oneway")
+
+
 def _kind(word: str) -> int:
     if (kind := _KINDS.get(word.strip().lower())) is None:
-        hint = suggest(word[:40].lower(), ("join", "change", "leave"))
+        hint = suggest(word[:40].lower(), NAMES)
         problem = f"the event {shown(word)} is not known.{hint}" if word else "the event is missing."
-        raise InputError(f"{problem} Write join, change or leave.")
+        raise InputError(f"{problem} Write join, change or leave; measure; or down, up or capacity.")
     return kind
 
 
@@ -146,7 +190,7 @@ def _details_reader(columns: Columns) -> Callable[[str, Sequence[str]], Details]
     mapped, from_json = columns.source.options.prefix_map is not None, columns.table.separator is None
 
     def read(flow: str, cells: Sequence[str]) -> Details:
-        src, dst, priority, path, flow_class, protocol, src_ip, dst_ip, src_port, dst_port, service = cells
+        src, dst, priority, path, flow_class, protocol, src_ip, dst_ip, src_port, dst_port, service, count = cells
         if from_json:
             src, dst = composed(src), composed(dst)
         hops = split_path(path) if path else None
@@ -166,9 +210,14 @@ def _details_reader(columns: Columns) -> Callable[[str, Sequence[str]], Details]
             hops,
             check_name(flow_class, "class") if flow_class else None,
             packet,
+            1 if is_missing(count) else _connections(flow, columns.numbers.plain(count, "count of connections")),
         )
 
     return read
+
+
+def _connections(flow: str, count: Any) -> int:
+    return Join(flow, "", "", 0.0, connections=int(count) if count.is_integer() else count).connections
 
 
 def _life_reader(columns: Columns) -> Callable[[str, str, str], tuple[float, float | None]]:

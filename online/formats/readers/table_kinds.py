@@ -10,7 +10,7 @@ from online.formats.tables.table import Table, delimited, find_table
 from online.formats.text.source import Source
 
 _EVENT_HEADER = "time,event,flow,src,dst,demand"
-_EVENT_ROW = re.compile(r"[^,]+,(?:join|change|leave)(?:,[^,]*){4}")
+_EVENT_ROW = re.compile(r"[^,]+,(?:join|change|leave|down|up)(?:,[^,]*){4}")
 _EITHER = ("id", "name")
 """Headings that a table of links may have as well as a table of flows."""
 

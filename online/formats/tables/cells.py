@@ -10,8 +10,12 @@ from collections.abc import Iterator
 from online.formats import limits
 from online.formats.text.source import composed
 from online.model import InputError
+from online.model.errors import shown
 
 SEPARATORS = (",", ";", "\t", "|", " ")
+_UNKNOWN = "NA N/A #N/A #NA <NA> NaN -NaN +NaN NaT null None missing (empty) \\N - \u2013 \u2014 ?"
+MISSING = frozenset(["", *_UNKNOWN.split(), *_UNKNOWN.lower().split(), *_UNKNOWN.upper().split()])
+_SWITCH = dict.fromkeys(("no", "false", "0", "0.0"), False) | dict.fromkeys(("yes", "true", "1", "1.0"), True)
 _QUOTED = r'"((?:[^"]++|"")*+)"'
 _CELL = {
     mark: re.compile(rf'[^\S{mark}]*+(?:{_QUOTED}[^\S{mark}]*+|(?!")([^{mark}]*+))(?:([{mark}])|\Z)')
@@ -81,3 +85,14 @@ def split_path(text: str) -> tuple[str, ...]:
         if not match[2]:
             break
     return tuple(hops)
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell that is not a name says 'unknown', as pandas, R, igraph, databases or spreadsheets write it."""
+    return text in MISSING
+
+
+def read_switch(text: str, name: str) -> bool:
+    if text.lower() not in _SWITCH and not is_missing(text):
+        raise InputError(f"{name} is {shown(text)}. Write yes or no.")
+    return _SWITCH.get(text.lower(), False)

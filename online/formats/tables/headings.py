@@ -12,7 +12,7 @@ from online.model.errors import UnsettledError, shown
 from online.settings import units
 from online.settings.reading import find_zone
 
-RATES = ("capacity", "demand")
+RATES = ("capacity", "demand", "rate")
 TIMES = ("time", "start", "end", "duration")
 SOURCE = (
     "src source from srcnode sourcenode fromnode srcswitch sourceswitch srcid sourceid origin ingress node1 nodea u"
@@ -33,11 +33,14 @@ class Column(NamedTuple):
 
 
 class Fields:
-    """The fields of one kind of record, each with the names that it goes by, the best first."""
+    """The fields of one kind of record, each with the names that it goes by, the best first. Two may share a name."""
 
     def __init__(self, **names: str) -> None:
         self.names = tuple(names)
-        self._known = {name: (field, rank) for field in names for rank, name in enumerate(names[field].split())}
+        self._known: dict[str, list[tuple[str, int]]] = {}
+        for field, listed in names.items():
+            for rank, name in enumerate(listed.split()):
+                self._known.setdefault(name, []).append((field, rank))
         self._meaning = lru_cache(1024)(self._interpret)
         self._rate = next((field for field in names if field in RATES), None)
 
@@ -45,8 +48,10 @@ class Fields:
         """The best column for each field that has one. `strict` refuses a choice between equals."""
         found: dict[str, tuple[int, Column]] = {}
         for place, heading in enumerate(headings):
-            if len(heading) <= _LONGEST and not heading[:1].isdigit() and (meaning := self._meaning(heading)):
-                field, rank, unit = meaning
+            if len(heading) > _LONGEST or heading[:1].isdigit():
+                continue
+            meanings, unit = self._meaning(heading)
+            for field, rank in meanings:
                 if field not in found or rank < found[field][0]:
                     found[field] = rank, Column(place, heading, unit)
                 elif strict and rank == found[field][0]:
@@ -54,23 +59,23 @@ class Fields:
                     raise InputError(f"the columns {both} both give the {field}. Remove or rename one.")
         return {field: column for field, (_, column) in found.items()}
 
-    def _interpret(self, heading: str) -> tuple[str, int, str] | None:
-        """The field, the rank of this name for it, and the unit."""
+    def _interpret(self, heading: str) -> tuple[list[tuple[str, int]], str]:
+        """The fields with the rank of this name for each, and the unit."""
         heading = unicodedata.normalize("NFKC", heading).strip()
         bracketed = _BRACKETED.fullmatch(heading)
         if bracketed and (known := self._known.get(key(bracketed[1]))):
-            return *known, bracketed[2].strip().removeprefix("in ")
+            return known, bracketed[2].strip().removeprefix("in ")
         if known := self._known.get(key(heading)):
-            return *known, ""
+            return known, ""
         for cut in range(len(heading) - 1, 0, -1):
-            known = self._known.get(key(heading[:cut]))
-            unit = re.sub(r"^[Ii]n[ _]?", "", heading[cut:].strip(" _-.,:/()[]"))
-            apart = not heading[cut - 1 : cut + 1].isalnum() or len(unit) > 1
-            if known and apart and is_unit(known[0], unit):
-                return *known, unit
+            if known := self._known.get(key(heading[:cut])):
+                unit = re.sub(r"^[Ii]n[ _]?", "", heading[cut:].strip(" _-.,:/()[]"))
+                apart = not heading[cut - 1 : cut + 1].isalnum() or len(unit) > 1
+                if apart and is_unit(known[0][0], unit):
+                    return known, unit
         if self._rate and heading.lower().endswith(("bps", "/s")) and is_unit(self._rate, heading):
-            return self._rate, len(self._known), heading
-        return None
+            return [(self._rate, len(self._known))], heading
+        return [], ""
 
 
 def key(heading: str) -> str:

@@ -147,10 +147,10 @@ class Columns:
     def numbers(self) -> Numbers:
         return numbers_of(self.source, self.table.separator, lambda: self._cells(_NUMERIC))
 
-    def rates(self, field: str) -> Callable[[str], float]:
-        """The reader of a 'capacity' or a 'demand', in Mbit/s."""
+    def rates(self, field: str, quantity: str | None = None) -> Callable[[str], float]:
+        """The reader of a field in Mbit/s: a 'capacity', a 'demand' or a 'rate', as its name or `quantity` says."""
         with self.at_header():
-            return rate_reader(self.source, field, self.found.get(field), self.numbers)
+            return rate_reader(self.source, quantity or field, self.found.get(field), self.numbers)
 
     def times(self, field: str) -> Callable[[str], float]:
         unit = time_unit_name(self.found[field].unit) if field in self.found else ""
