@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.common import INSTANCES, print_table
 from online import read_topology, solve
 from online.algorithms.configurations import WINDOW, find_windows
-from online.algorithms.jfsrd import Jfsrd, plan, rate_determination
+from online.algorithms.jfsrd import rate_determination, selection
+from online.algorithms.jfsrd.phases import Phases
 from online.formats import read_flows
-from online.settings import Control
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows
 
@@ -28,14 +28,14 @@ PROFITS = {
     "over the square of the added flows": lambda common, added, size: common / added**2,
     "fewest added flows": lambda common, added, size: -added,
 }
-windows_of, release_as_planned = compiled(find_windows), compiled(plan.release_as_planned)
+windows_of, release_as_planned = compiled(find_windows), compiled(selection.release_as_planned)
 determine_rates = compiled(rate_determination.determine_rates)
 
 
 def select(flows, jfsrd, profit):
     """Flow Selection under another profit. Sets of flows are integers, a bit to a slot. Return the links in order."""
     jfsrd.select_flows()
-    table, planned = flows.table, jfsrd.plan.links
+    table, planned = flows.table, jfsrd.selection.links
     order = [link for link in np.argsort(-planned["correlation"], kind="stable") if table.links["size"][link]]
     choices, selected = {}, 0
     for link in order:
@@ -65,13 +65,13 @@ def select(flows, jfsrd, profit):
         if selected >> slot & 1:
             flows.set_rule(slot, table.flows["grant"][slot])
         else:
-            release_as_planned(table, jfsrd.plan, slot)
+            release_as_planned(table, jfsrd.selection, slot)
     return order
 
 
 def release_singly(flows, jfsrd, link):
     """Try each temporarily controlled flow of a link on its own, with no rate raised."""
-    table, planned = flows.table, jfsrd.plan.links[link]
+    table, planned = flows.table, jfsrd.selection.links[link]
     for slot in table.members[table.links["start"][link] :][: table.links["size"][link]].tolist():
         grant, rule = table.flows[["grant", "rule"]][slot]
         if rule >= 0 and planned["low_grant"] <= grant <= planned["target"]:
@@ -84,10 +84,10 @@ def counts(network, joins, profit):
     """Controlled flows after Flow Selection, after Rate Determination as printed, and after single releases."""
     flows = Flows(network)
     flows.apply(flows.check(joins))
-    jfsrd = Jfsrd(flows, Control())
+    jfsrd = Phases().on(flows)
     order = select(flows, jfsrd, profit)
     selected, rules = flows.controlled, flows.table.flows["rule"].copy()
-    determine_rates(flows.table, jfsrd.plan, np.array(order, np.uint32))
+    determine_rates(flows.table, jfsrd.selection, np.array(order, np.uint32))
     printed = flows.controlled
     flows.set_rules(rules)
     for link in order:

@@ -20,8 +20,7 @@ import numpy as np
 
 from benchmarks.common import INSTANCES, print_table
 from online import Join, Leave, Manager, read_topology, read_trace, run
-from online.algorithms.jfsrd import Jfsrd
-from online.settings import Control
+from online.algorithms.jfsrd.phases import Phases
 from online.sharing import maxmin
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows
@@ -135,8 +134,8 @@ def one_jfsrd(network, joins):
     members = np.repeat(np.arange(len(paths)), lengths)[np.argsort(hops, kind="stable")]
     sizes = np.bincount(hops, minlength=len(network.links))
     arrays = np.array(network.capacities()), np.cumsum([0, *lengths]), hops, np.cumsum([0, *sizes]), members
-    assert np.allclose(plain_max_min(*arrays), list(flows.rates().values()), rtol=AGREEMENT, atol=0)
-    fill, jfsrd = compiled(maxmin.fill), Jfsrd(flows, Control())
+    assert np.allclose(plain_max_min(*arrays), flows.rates_of(flows.by_age()), rtol=AGREEMENT, atol=0)
+    fill, jfsrd = compiled(maxmin.fill), Phases().on(flows)
     plain, grouped = seconds_of(lambda: plain_max_min(*arrays), 500), seconds_of(lambda: fill(flows.table, False), 500)
     whole = seconds_of(lambda: (flows.release_all(), jfsrd.solve()), 20)
     print(

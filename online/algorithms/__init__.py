@@ -1,15 +1,5 @@
-"""Which flows to control in one snapshot. Each algorithm is imported, and so compiled, only when it is asked for."""
+"""Which flows to control: one algorithm to a file or folder, each with its own local updates.
 
-from importlib import import_module
-
-from online.algorithms.algorithm import Algorithm
-from online.settings import Control
-from online.sharing.flows import Flows
-
-__all__ = ["Algorithm", "algorithm_for"]
-
-
-def algorithm_for(flows: Flows, control: Control) -> Algorithm:
-    module = import_module(f"{__name__}.{control.algorithm}")
-    kind: type[Algorithm] = getattr(module, control.algorithm.capitalize())
-    return kind(flows, control)
+`interface` says what an algorithm is, `flow_control` what it works on, and `registry` names them all. `greedy` is the
+example to copy. Nothing is imported here, so that listing the names loads no compiler.
+"""

@@ -4,17 +4,15 @@ Controlling one more flow can starve another, so the first count that works must
 a max-min solve for each controlled flow.
 """
 
-from online.algorithms.algorithm import Algorithm
+from online.algorithms.flow_control import FlowControl
 from online.sharing.compiler import Indices, compiled, kernel
 from online.sharing.maxmin import fill
-from online.sharing.rules import control, set_rule
-from online.sharing.table import NO_RULE, NONE, Table
+from online.sharing.rules import control
+from online.sharing.table import NONE, Table
 
 
 @kernel
 def control_in_order(table: Table, flows: Indices) -> None:
-    for flow in flows:
-        set_rule(table, flow, NO_RULE)
     for flow in flows:
         if fill(table, True) == NONE:
             return
@@ -24,6 +22,6 @@ def control_in_order(table: Table, flows: Indices) -> None:
 _control_in_order = compiled(control_in_order)
 
 
-class Baseline(Algorithm):
-    def solve(self) -> None:
-        _control_in_order(self.flows.table, self.flows.by_age())
+class Baseline:
+    def solve(self, flows: FlowControl) -> None:
+        _control_in_order(flows.live.table, flows.live.routed())

@@ -4,31 +4,28 @@ import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import highspy
 import numpy as np
 
-from online.algorithms.algorithm import Algorithm
+from online.algorithms.flow_control import FlowControl
 from online.algorithms.lean import Lean
 from online.algorithms.milp import Milp
-from online.settings import Control
-from online.sharing.flows import Flows
 
 _SHRINK = (0.0, 1e-8, 1e-6, 1e-4)
 """Tried in turn on the solver's raises, whose last digits are noise."""
 
 
-class Exact(Algorithm):
+class Exact:
     """`lean` gives the warm start. The solver's answer replaces it only if, rechecked and repaired, it is better."""
 
-    def __init__(self, flows: Flows, control: Control) -> None:
-        super().__init__(flows, control)
-        self._lean = Lean(flows, replace(control, algorithm="lean"))
+    def __init__(self) -> None:
+        self._lean = Lean()
 
-    def solve(self) -> None:
+    def solve(self, flows: FlowControl) -> None:
+        self.flows, self.control = flows.live, flows.settings
         began, limit = time.monotonic(), self.control.time_limit
-        self._lean.solve()
+        self._lean.solve(flows)
         self.lower_bound = min(self.flows.controlled, 1)  # lean controls nothing just when TCP satisfies everyone
         if self.flows.controlled > 1:
             self._prove(math.inf if limit is None else began + limit)
@@ -44,7 +41,7 @@ class Exact(Algorithm):
             self.lower_bound = max(1, min(math.ceil(bound - 1e-6), self.flows.controlled))
 
     def _adopt_if_better(self, rules: Sequence[float | None]) -> None:
-        slots, table = self.flows.by_age().tolist(), self.flows.table
+        slots, table = self.flows.routed().tolist(), self.flows.table
         wanted, grants = sum(rule is not None for rule in rules), table.flows["grant"][slots].tolist()
         for shrink in _SHRINK:
             if wanted >= (before := self.flows.controlled):

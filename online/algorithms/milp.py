@@ -26,7 +26,7 @@ class Milp:
     def __init__(self, flows: Flows) -> None:
         flows.share()
         self._table = flows.table
-        self._slots: list[int] = flows.by_age().tolist()
+        self._slots: list[int] = flows.routed().tolist()
         self._grants: list[float] = self._table.flows["grant"][self._slots].tolist()
         self._paths: list[list[int]] = [flows.arrivals[slot].route.links.tolist() for slot in self._slots]
         self._spare: list[float] = np.maximum(self._table.links["spare"], 0).tolist()
@@ -40,7 +40,9 @@ class Milp:
         self._x = [self._choice(rule != NO_RULE) for rule in rules]
         self._u = [
             self._amount(reach, rate - grant)
-            for reach, rate, grant in zip(self._reach, flows.rates().values(), self._grants, strict=True)
+            for reach, rate, grant in zip(
+                self._reach, flows.rates_of(flows.routed()).tolist(), self._grants, strict=True
+            )
         ]
         crossing: dict[int, list[int]] = {}
         for flow, path in enumerate(self._paths):

@@ -3,16 +3,8 @@
 from online.sharing.compiler import kernel
 from online.sharing.maxmin import ENOUGH, share
 from online.sharing.members import members_of, path_of
-from online.sharing.rules import control
+from online.sharing.rules import control, make_rules_fit
 from online.sharing.table import Table
-
-
-@kernel
-def lower_rules(table: Table, link: int) -> None:
-    """Return the rules on a link that are above their grants to them."""
-    for flow in members_of(table, link):
-        if table.flows[flow].rule > table.flows[flow].grant:
-            control(table, flow)
 
 
 @kernel
@@ -20,8 +12,7 @@ def control_within_capacity(table: Table, flow: int) -> None:
     """Control a flow at its grant, taking back what raised rules hold of that."""
     control(table, flow)
     for link in path_of(table, flow):
-        if table.links[link].free < 0:
-            lower_rules(table, link)
+        make_rules_fit(table, link)
 
 
 @kernel
@@ -35,7 +26,7 @@ def control_short(table: Table) -> int:
             if link.level < link.need * ENOUGH:
                 for flow in members_of(table, index)[::-1]:
                     record = table.flows[flow]
-                    if link.level >= record.grant * table.totals[0].headroom * ENOUGH:
+                    if link.level >= record.need * table.totals[0].headroom * ENOUGH:
                         break
                     if record.group == index:
                         table.found[count] = flow

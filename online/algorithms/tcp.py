@@ -1,8 +1,10 @@
 """Plain TCP: control nothing."""
 
-from online.algorithms.algorithm import Algorithm
+from online.algorithms.flow_control import FlowControl
 
 
-class Tcp(Algorithm):
-    def solve(self) -> None:
-        self.flows.release_all()
+class Tcp:
+    obeys_budgets = True
+
+    def solve(self, flows: FlowControl) -> None:
+        return

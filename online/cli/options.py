@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from online import settings
-from online.settings.control import ALGORITHMS
+from online.algorithms.registry import ALGORITHMS
 from online.settings.declaration import Setting, declared, flags_of
 
 Flags = dict[str, Any]

@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from online.algorithms import registry
 from online.experiments.inputs import Inputs, prepare
 from online.experiments.scenario import Scenario, load_scenario
 from online.experiments.staging import check_folder, staged, write_json
@@ -111,7 +112,7 @@ def _replay(
         "topology": scenario.topology,
         "trace": scenario.source,
         "algorithm": control.algorithm,
-        "updates": control.update_mode,
+        "updates": registry.update_mode(control),
         "period": scenario.period,
         "recompute_on_drift": scenario.recompute_on_drift,
         "delay": scenario.delay,

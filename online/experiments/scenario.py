@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
+from online.algorithms import registry
 from online.experiments.scenario_file import FILES, read_scenario_file
 from online.model.errors import InputError, Origin, shown, suggest
 from online.settings import Control, Input, ReadOptions, Settings, Timing, Traffic, forms, setting
@@ -217,7 +218,9 @@ def _check_synthetic(name: str) -> Callable[[Scenario], None]:
 _JOINT_CHECKS: list[tuple[str, Callable[[Scenario], object]]] = [
     ("compare", _check_compare),
     ("capacity", _check_sizing),
-    ("updates", lambda scenario: scenario.control),
+    ("algorithm", lambda scenario: registry.check_name(scenario.algorithm)),
+    ("compare", lambda scenario: [registry.check_name(name) for name in scenario.compare]),
+    ("updates", lambda scenario: registry.is_own(scenario.algorithm) or registry.check(scenario.control)),
     *((name, _check_synthetic(name)) for name in _TRAFFIC),
     ("duration", lambda scenario: scenario.traffic),
 ]

@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass, replace
 from time import perf_counter
 from typing import Any
 
+from online.algorithms import registry
 from online.live import recovery
 from online.live.flows import Flow, MatchIndex
 from online.live.logs import Log
@@ -39,7 +40,7 @@ class Settings:
 
     def as_json(self) -> dict[str, Any]:
         timing = {"period": self.period, "recompute_on_drift": self.drift, "clock": self.clock}
-        return asdict(self.control) | {"updates": self.control.update_mode} | timing
+        return asdict(self.control) | {"updates": registry.update_mode(self.control)} | timing
 
 
 class Service:

@@ -1,68 +1,80 @@
 """The object that both the simulator and the live service drive."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from online.manager.policy import FlowControl, Policy
-from online.manager.updates import updates_for
-from online.manager.view import FlowView
-from online.model import Event, InputError, Network, RuleChange
+from online.algorithms import registry
+from online.manager.updates import Policy, Updates
+from online.model import ClearRate, Decision, Event, InputError, Network, RuleChange, SetCapacity, SetRate
 from online.settings import Control, keywords
+from online.sharing.batch import Batch
 from online.sharing.flows import Flows
-from online.sharing.saved import restore_flows, save_flows
+from online.sharing.saved import carry_flows, restore_flows, save_flows
+from online.sharing.view import FlowView
 
-SNAPSHOT_VERSION = 1
+SNAPSHOT_VERSION = 2
 
 
 class Manager(FlowView):
     """Keeps every flow at its grant or above, with rules for few of them.
 
-    The arguments are the command line's, with `margin` as a fraction. A `policy` answers each instant in place of
-    the algorithm's own updates. `fired` names the update rules that the last call applied.
+    The settings are the command line's, with shares as fractions. `algorithm` is a name or a class of your own, and a
+    `policy` answers each instant in place of its local update. `fired` names the cases that the last call applied.
     """
 
     @keywords(Control)
     def __init__(
-        self,
-        network: Network,
-        algorithm: str = "jfsrd",
-        *,
-        updates: str | None = None,
-        policy: Policy | None = None,
-        **settings: Any,
+        self, network: Network, algorithm: str | type = "jfsrd", *, policy: Policy | None = None, **settings: Any
     ) -> None:
-        if policy is not None and updates not in (None, "none"):
-            raise InputError(f"a policy takes the place of updates {updates!r}. Give one or the other.")
+        if policy is not None:
+            if (updates := settings.get("updates")) not in (None, "none"):
+                raise InputError(f"a policy takes the place of updates {updates!r}. Give one or the other.")
+            settings["updates"] = "none"
         self.network = network
         self.fired: tuple[str, ...] = ()
-        self._control = Control(algorithm, updates if policy is None else "none", **settings)
-        super().__init__(Flows(network, self._control.margin))
-        self._updates = updates_for(self._flows, self._control)
-        self._policy = policy
-        self._stale = False
+        self._control, self._policy, self._stale = Control(algorithm, **settings), policy, False
+        flows = Flows(network, self._control)
+        super().__init__(flows, flows.by_age)
+        self._updates = Updates(flows, self._control, policy)
 
-    def apply(self, events: Iterable[Event]) -> list[RuleChange]:
-        """Answer the events of one instant with the net rule changes. If one event is refused, none is applied."""
-        batch = self._flows.check(events)
-        instant = self._flows.apply(batch)
-        if any(instant):
-            self.fired, self._stale = self._updates.update(instant), True
-        else:
-            self.fired = ()
-        if self._policy is not None:
-            self._policy(FlowControl(self._flows), batch.events)
-            self.fired = ("policy",)
-        return self._flows.rule_changes()
+    def apply(self, events: Iterable[Event]) -> list[Decision]:
+        """Answer the events of one instant with the moves, then the net rule changes. All apply, or none does."""
+        flows = self._flows
+        batch = flows.check(events)
+        shown = self._updates.shown(batch)
+        instant = flows.apply(batch)
+        if batch.capacities:
+            flows.make_rules_fit(batch.capacities)
+        self._stale = self._stale or bool(instant)
+        self.fired = self._updates.update(shown)
+        return [*instant.moved, *flows.rule_changes()]
 
     def check(self, events: Iterable[Event]) -> None:
         """Raise the InputError that `apply` would, and change nothing."""
         self._flows.check(events)
 
+    def prepare(self, events: Iterable[Event]) -> Batch:
+        """`check`, keeping its work for the next `apply`. Not public: a replay gives the batch to its meter too."""
+        return self._flows.check(events)
+
     def recompute(self) -> list[RuleChange]:
         """The periodic recomputation."""
         self.fired, self._stale = self._updates.recompute(), False
         return self._flows.rule_changes()
+
+    def adopt(self, rules: Mapping[str, float]) -> list[RuleChange]:
+        """Take these rules as the ones in force, and return the changes from them: none, if they fit and satisfy."""
+        flows = self._flows
+        flows.take_rules(rules)
+        self.fired = ()
+        if not flows.within_budgets():
+            self._updates.solve()
+            self.fired = ("full",)
+        elif len(flows.short()):
+            self.fired = self._updates.recompute()
+        flows.rule_changes()
+        return _differences(rules, self.rules)
 
     @property
     def stale(self) -> bool:
@@ -78,7 +90,7 @@ class Manager(FlowView):
         """The whole state as JSON data. After `restore`, the same calls give the same changes."""
         return {
             "format_version": SNAPSHOT_VERSION,
-            "control": asdict(self._control),
+            "control": asdict(self._control) | {"algorithm": registry.name_of(self._control.algorithm)},
             "capacities": self.network.capacities(),
             "stale": self._stale,
             "memory": self._updates.memory(),
@@ -86,21 +98,59 @@ class Manager(FlowView):
         }
 
     @classmethod
-    def restore(cls, network: Network, snapshot: dict[str, Any], *, policy: Policy | None = None) -> "Manager":
+    def restore(
+        cls,
+        network: Network,
+        snapshot: dict[str, Any],
+        algorithm: str | type | None = None,
+        *,
+        policy: Policy | None = None,
+        **settings: Any,
+    ) -> "Manager":
+        """A snapshot loads no code: if it names a class of your own, pass that again as `algorithm`.
+
+        With another algorithm or other settings, the flows and rules stay; `adopt(manager.rules)` then repairs them.
+        """
         try:
             if (version := snapshot["format_version"]) > SNAPSHOT_VERSION:
                 raise InputError(f"the snapshot has version {version}, newer than this release. Upgrade f2arm.")
             if snapshot["capacities"] != network.capacities():
                 raise InputError("the snapshot is of a network with other links. Restore it on the same network.")
-            manager = cls(network, **snapshot["control"], policy=policy)
+            stored = dict(snapshot["control"])
+            name = str(stored.pop("algorithm"))
+            if algorithm is None and registry.is_own(name):
+                raise InputError(f"the snapshot names the algorithm {name!r}, but loads no code. Pass it as algorithm.")
+            manager = cls(network, algorithm or name, **(stored | settings), policy=policy)
             restore_flows(manager._flows, snapshot)
-            manager._updates.recall(snapshot["memory"])
+            if _class_name(manager._control.algorithm) == _class_name(name):
+                manager._updates.recall(snapshot["memory"])
             manager._stale = snapshot["stale"]
         except InputError:
             raise
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"the snapshot is damaged ({error!r}). Give one that `snapshot` returned.") from None
         return manager
+
+    def carried_to(self, network: Network) -> tuple["Manager", list[Decision]]:
+        """A manager for an edited network, and the moves and rule changes that the edits bring, as link events would.
+
+        A link whose capacity is not edited keeps its present one, and a link that is down stays down.
+        """
+        carried = Manager(network, **asdict(self._control), policy=self._policy)
+        carry_flows(carried._flows, self._flows)
+        before = {(link.src, link.dst): link.capacity for link in self.network.links}
+        edited = [
+            SetCapacity(link.src, link.dst, capacity, oneway=True)
+            for link, capacity in zip(network.links, network.capacities(), strict=True)
+            if before.get((link.src, link.dst), capacity) != capacity
+        ]
+        batch = carried._flows.check(edited)
+        carried._flows.find_moves(batch, carried._flows.slots)
+        if list(before) == [(link.src, link.dst) for link in network.links]:
+            carried._updates.recall(self._updates.memory())  # it may hold something for each link
+        carried._stale = self._stale
+        moves = [decision for decision in carried.apply(batch) if not isinstance(decision, RuleChange)]
+        return carried, [*moves, *_differences(self.rules, carried.rules)]
 
     def __contains__(self, flow: object) -> bool:
         return flow in self._flows.slots
@@ -109,4 +159,14 @@ class Manager(FlowView):
         return len(self._flows.slots)
 
     def __repr__(self) -> str:
-        return f"<Manager: {self._control.algorithm} controls {self.controlled} of {len(self)} flows>"
+        return f"<Manager: {registry.name_of(self._control.algorithm)} controls {self.controlled} of {len(self)} flows>"
+
+
+def _class_name(algorithm: str | type) -> tuple[bool, str]:
+    """The same, however a user's class is named."""
+    return registry.is_own(algorithm), registry.name_of(algorithm).rpartition(":")[2]
+
+
+def _differences(before: Mapping[str, float], after: Mapping[str, float]) -> list[RuleChange]:
+    cleared = [ClearRate(flow) for flow in before if flow not in after]
+    return [*cleared, *(SetRate(flow, rate) for flow, rate in after.items() if before.get(flow) != rate)]

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from online.algorithms import algorithm_for
+from online.manager.updates import Updates
 from online.model import TOLERANCE, Join, Network
-from online.settings import Control
+from online.settings import Control, keywords
 from online.sharing.flows import Flows
+from online.sharing.view import FlowView
 
 
 @dataclass(frozen=True)
@@ -33,31 +35,22 @@ class Solution:
     flows: tuple[FlowRate, ...]
 
 
-def solve(
-    network: Network,
-    flows: Iterable[Join],
-    algorithm: str = "jfsrd",
-    *,
-    margin: float = 0.0,
-    effort: int | None = None,
-    time_limit: float | None = None,
-    seed: int = 0,
-) -> Solution:
+@keywords(Control, without=("updates", "change_cost", "tolerance"))
+def solve(network: Network, flows: Iterable[Join], algorithm: str | type = "jfsrd", **settings: Any) -> Solution:
     """Choose the flows to control, and their rates. Where demands exceed a link, earlier flows are granted first."""
-    control = Control(algorithm, "full", margin, effort, 0.0, time_limit, seed)
-    live = Flows(network, margin)
+    control = Control(algorithm, "full", change_cost=0.0, **settings)
+    live = Flows(network, control)
+    updates, view = Updates(live, control), FlowView(live, live.by_age)
     live.apply(live.check(flows))
-    solver = algorithm_for(live, control)
-    solver.solve()
-    demands, grants, rules = live.column("demand"), live.column("grant"), live.rules()
-    rates = tuple(
-        FlowRate(flow, demands[flow], grants[flow], rate, flow in rules) for flow, rate in live.rates().items()
-    )
+    updates.solve()
+    demands, grants, rules = view.demands, view.grants, view.rules
+    bound = getattr(updates.algorithm, "lower_bound", None)
+    rates = tuple(FlowRate(flow, demands[flow], grants[flow], rate, flow in rules) for flow, rate in view.rates.items())
     return Solution(
         controlled=len(rules),
         unsatisfied=sum(flow.rate < flow.grant * (1 - TOLERANCE) for flow in rates),
         overloaded=sum(flow.grant < flow.demand * (1 - TOLERANCE) for flow in rates),
-        lower_bound=solver.lower_bound,
-        optimal=None if solver.lower_bound is None else solver.lower_bound == len(rules),
+        lower_bound=bound,
+        optimal=None if bound is None else bound == len(rules),
         flows=rates,
     )

@@ -1,6 +1,6 @@
 """The network and its routes; flows, events, rule changes and errors as frozen data."""
 
-from online.model.errors import InputError, Origin, suggest
+from online.model.errors import AlgorithmError, InputError, Origin, suggest
 from online.model.events import (
     TOLERANCE,
     Change,
@@ -26,6 +26,7 @@ from online.model.trace import Header, Timed
 __all__ = [
     "ROUTINGS",
     "TOLERANCE",
+    "AlgorithmError",
     "Change",
     "ClearRate",
     "Decision",

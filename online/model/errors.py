@@ -41,6 +41,10 @@ class UnsettledError(InputError):
     """Input that a setting must settle, such as an ambiguous form. Lenient reading never skips it."""
 
 
+class AlgorithmError(RuntimeError):
+    """A user's own algorithm raised an exception. The text is its traceback, which so survives a worker process."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence (with a leading space) that names the known word nearest to `word`; empty if none is near."""
     nearest = get_close_matches(word, list(known), n=1)

@@ -9,10 +9,8 @@ from online.settings import forms
 from online.settings.declaration import Form, Settings, among, require, setting, within
 from online.settings.units import parse_share
 
-ALGORITHMS = ("tcp", "baseline", "jfsrd", "lean", "exact")
 UPDATES = ("local", "full", "none")
 ENFORCEMENTS = ("path", "edge")
-_UPDATE_LOCALLY = ("jfsrd", "lean")
 
 
 def _algorithm(value: object) -> str | type:
@@ -40,9 +38,7 @@ class Control(Settings):
 
     title = "Control"
 
-    algorithm: str = setting(
-        "jfsrd", ALGORITHM, "Which flows to control: {algorithms}, or your own as FILE.py:NAME.", among(ALGORITHMS)
-    )
+    algorithm: str = setting("jfsrd", ALGORITHM, "Which flows to control: {algorithms}, or your own as FILE.py:NAME.")
     updates: str | None = setting(
         None,
         forms.WORD,
@@ -92,19 +88,6 @@ class Control(Settings):
     )
     rule_budget: int | None = setting(None, BUDGET, "The most flows that may be controlled.", within(0, 10**9))
     switch_budget: int | None = setting(None, BUDGET, "The most per-flow rules on any one switch.", within(0, 10**9))
-
-    def check(self) -> None:
-        if self.updates == "local" and self.algorithm not in _UPDATE_LOCALLY:
-            raise InputError(
-                f"{self.algorithm!r} has no local updates. Use updates 'full' or 'none', or 'jfsrd' or 'lean'."
-            )
-
-    @property
-    def update_mode(self) -> str:
-        """`updates`, or the algorithm's default."""
-        if self.updates is not None:
-            return self.updates
-        return "local" if self.algorithm in _UPDATE_LOCALLY else "full"
 
 
 class Timing(Settings):

@@ -59,15 +59,21 @@ def inlined(function: Function) -> Function:
     return cast(Function, CPUDispatcher(function, targetoptions={**_OPTIONS, "inline": "always"}))
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, nogil: bool = False) -> Function:
     """Load or compile a kernel now. The result skips Numba's type dispatch: arrays must be just as annotated."""
     plain = cast(Any, function).py_func
-    dispatcher = CPUDispatcher(plain, targetoptions=dict(_OPTIONS))
+    dispatcher = CPUDispatcher(plain, targetoptions={**_OPTIONS, "nogil": nogil})
     if (folder := _cache_folder()) is not None:
         with _caching_in(folder):
             dispatcher.enable_caching()
     with event.install_listener("numba:compile", _Notice()):
         return cast(Function, dispatcher.compile(_signature(plain)))
+
+
+def on_demand(function: Function) -> Function:
+    """`compiled` at its first call, for a kernel that most runs do without."""
+    load = cache(lambda: compiled(function))
+    return cast(Function, lambda *arguments: load()(*arguments))
 
 
 def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:

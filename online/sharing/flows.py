@@ -1,39 +1,64 @@
 """The live flows of a network, by name: the Python face of the table."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from online.model import ClearRate, Event, InputError, Network, RuleChange, SetRate
+from online.model import ClearRate, Event, InputError, Network, Reroute, RuleChange, SetRate
+from online.settings import Control
 from online.sharing import grants, maxmin, rules
 from online.sharing.batch import Arrival, Batch, Checker
-from online.sharing.compiler import Floats, Indices, compiled
-from online.sharing.table import NO_RULE, NONE, empty_table, with_room, with_slots
+from online.sharing.capacities import resize
+from online.sharing.compiler import Floats, Indices, compiled, on_demand
+from online.sharing.routes import Down, Route
+from online.sharing.table import NO_RULE, NONE, crossing, empty_table, with_room, with_slots
 
 _join, _leave, _change = compiled(grants.join), compiled(grants.leave), compiled(grants.change)
-_settle, _share = compiled(grants.settle), compiled(maxmin.share)
+_route, _unroute, _settle = compiled(grants.route), on_demand(grants.unroute), compiled(grants.settle)
+_share, _list_short = compiled(maxmin.share), on_demand(maxmin.list_short)
 _set_rule, _set_rules, _send_rules = compiled(rules.set_rule), compiled(rules.set_rules), compiled(rules.send_rules)
+_set_headroom, _affordable = on_demand(grants.set_headroom), on_demand(rules.affordable)
+_make_rules_fit = on_demand(rules.make_rules_fit)
+_PLAIN = Control()
 
 
-class Instant(NamedTuple):
-    """What a batch did. `risen` flows are older ones whose grant grew, by their own increase or by a top-up."""
+@dataclass(slots=True)
+class Instant:
+    """What a batch did to the flows that have a route, by slot. A move counts as a leave and a join.
+
+    `risen` flows are older ones that need more, by their own increase, a top-up or more headroom.
+    """
 
     joined: list[int]
     risen: list[int]
-    leaves: int
-    increases: int
-    decreases: int
+    moved: list[Reroute]
+    leaves: int = 0
+    increases: int = 0
+    decreases: int = 0
+    capacities: int = 0
+    listed: set[int] | None = None
+    """`joined` and `risen` as a set, once `set_headroom` has needed that."""
+
+    def __bool__(self) -> bool:
+        return bool(self.joined or self.leaves or self.increases or self.decreases or self.risen or self.capacities)
 
 
 class Flows:
     """`slots` maps each flow to its slot, oldest first; `arrivals` says how the flow in each slot joined."""
 
-    def __init__(self, network: Network, margin: float = 0.0) -> None:
-        self.table = empty_table(network.capacities(), margin)
+    def __init__(self, network: Network, control: Control = _PLAIN) -> None:
+        self.network, self.table = network, empty_table(network, control)
         self.slots: dict[str, int] = {}
         self.arrivals: list[Arrival] = []
         self.checker = Checker(network)
+        self.instant = Instant([], [], [])
+        self.down: Down = frozenset()
+        self.unrouted: set[str] = set()
+        self.budgeted = (control.rule_budget, control.switch_budget) != (None, None)
+        self._detoured: set[str] = set()
+        self._ids: list[str] = []
+        self._by_age: Indices | None = None
         self._vacant: list[int] = []
         self._cleared: list[RuleChange] = []
         self._news = np.zeros(0)
@@ -48,45 +73,122 @@ class Flows:
             raise InputError(f"flow {flow!r} is not active. Check its id.")
         return self.slots[flow]
 
+    def names(self, slots: Indices | list[int]) -> list[str]:
+        return list(map(self._ids.__getitem__, slots if isinstance(slots, list) else slots.tolist()))
+
+    def by_age(self) -> Indices:
+        if self._by_age is None:
+            self._by_age = np.fromiter(self.slots.values(), np.uint32, len(self.slots))
+        return self._by_age
+
+    def routed(self) -> Indices:
+        """The flows that have a route, oldest first."""
+        slots = self.by_age()
+        return slots[self.table.flows["placed"][slots]] if self.unrouted else slots
+
     def check(self, events: Iterable[Event]) -> Batch:
         """A batch was checked already: a replay gives the same one to the manager and to the meter."""
-        return events if type(events) is Batch else self.checker.net(events, self.slots, len(self.slots))
+        if type(events) is Batch:
+            return events
+        batch = self.checker.net(events, self.slots, len(self.slots), self.down)
+        if batch.down is not self.down and batch.down != self.down:
+            failed = [self.network.link_indices(pair)[0] for pair in batch.down - self.down]
+            self.find_moves(batch, {*self.names(crossing(self.table, failed)), *self._detoured})
+        return batch
+
+    def find_moves(self, batch: Batch, flows: Iterable[str]) -> None:
+        ages = self.table.flows["age"]
+        for flow in sorted((flow for flow in flows if flow not in batch.leaves), key=lambda f: ages[self.slots[f]]):
+            join, _, route = self.arrivals[self.slots[flow]]
+            if (new := self.checker.routes.of_older(join, batch.down)).nodes != route.nodes:
+                batch.moves[flow], batch.unusual = new, True
 
     def apply(self, batch: Batch) -> Instant:
-        """Update flows and grants. Rules stay as they are, except those of flows that leave."""
+        """Update flows, paths and grants. Rules stay as they are, except those of flows that leave or move."""
+        instant = self.instant = Instant([], [], [])
         for flow in batch.leaves:
-            slot = self.slots.pop(flow)
-            self._vacant.append(slot)
-            if _leave(self.table, slot):
-                self._cleared.append(ClearRate(flow))
-        increases = decreases = 0
+            instant.leaves += flow not in self.unrouted
+            self._remove(flow)
+        for flow in batch.moves:
+            instant.leaves += flow not in self.unrouted
+            _unroute(self.table, self.slots[flow])
         for flow, demand in batch.changes.items():
             before = _change(self.table, self.slots[flow], demand)
-            increases += demand > before
-            decreases += demand < before
-        joined = [self.add(arrival) for arrival in batch.joins.values()] if batch.joins else []
-        risen = _settle(self.table)
-        return Instant(
-            joined, self.table.found[:risen].tolist() if risen else [], len(batch.leaves), increases, decreases
-        )
+            if flow not in self.unrouted and flow not in batch.moves:
+                instant.increases += demand > before
+                instant.decreases += demand < before
+        self.down = batch.down
+        if batch.capacities:
+            instant.capacities = resize(self.table, batch.capacities)
+        for flow, route in batch.moves.items():
+            slot = self.slots[flow]
+            self.arrivals[slot] = self.arrivals[slot]._replace(route=route)
+            self._take_route(slot, flow, route)
+            instant.moved.append(Reroute(flow, route.nodes))
+            if route.nodes:
+                instant.joined.append(slot)
+        for flow, arrival in batch.joins.items():
+            slot, route = self.add(arrival), arrival.route
+            if route.nodes:
+                instant.joined.append(slot)
+            if route.detour and (arrival.join.path is not None or not route.nodes):
+                instant.moved.append(Reroute(flow, route.nodes))
+        if risen := _settle(self.table):
+            instant.risen = self.table.found[:risen].tolist()
+        return instant
 
     def add(self, arrival: Arrival) -> int:
         """Give a flow a slot, where it waits for its grant."""
-        join, demand, (_, path) = arrival
+        join, demand, route = arrival
         if self._vacant:
             slot = self._vacant.pop()
-            self.arrivals[slot] = arrival
+            self.arrivals[slot], self._ids[slot] = arrival, join.flow
         else:
             slot = len(self.arrivals)
             self.arrivals.append(arrival)
-        slots, hops = self.table.paths.shape
-        if slot == slots or len(path) > hops:
-            self.table = with_slots(self.table, 2 * slots + 64 if slot == slots else slots, len(path) + 2)
-            self._news = np.zeros(len(self.table.flows))
-        while not _join(self.table, slot, demand, join.priority, path):
-            self.table = with_room(self.table, len(path))
-        self.slots[join.flow] = slot
+            self._ids.append(join.flow)
+            if slot == len(self._news):
+                self.table = with_slots(self.table, 2 * slot + 64, 0)
+                self._news = np.zeros(len(self.table.flows))
+        self.slots[join.flow], self._by_age = slot, None
+        _join(self.table, slot, demand, join.priority, join.connections)
+        self._take_route(slot, join.flow, route)
         return slot
+
+    def _take_route(self, slot: int, flow: str, route: Route) -> None:
+        if route.detour:
+            self._detoured.add(flow)
+        else:
+            self._detoured.discard(flow)
+        if not (hops := len(route.links)):
+            self.unrouted.add(flow)
+            return
+        self.unrouted.discard(flow)
+        if hops > self.table.paths.shape[1]:
+            self.table = with_slots(self.table, 0, hops + 2)
+        while not _route(self.table, slot, route.links):
+            self.table = with_room(self.table, hops)
+
+    def _remove(self, flow: str) -> None:
+        slot, self._by_age = self.slots.pop(flow), None
+        self._vacant.append(slot)
+        if self._detoured:
+            self._detoured.discard(flow)
+            self.unrouted.discard(flow)
+        if _leave(self.table, slot):
+            self._cleared.append(ClearRate(flow))
+
+    def set_headroom(self, slot: int, headroom: float) -> None:
+        """Count a flow as short unless its share is this many times its grant. For between `apply` and the update."""
+        before, instant = self.table.flows["headroom"][slot], self.instant
+        _set_headroom(self.table, slot, headroom)
+        if instant.listed is None:
+            instant.listed = {*instant.joined, *instant.risen}
+        if headroom < before:
+            instant.decreases += 1
+        elif headroom > before and self.table.flows["placed"][slot] and slot not in instant.listed:
+            instant.listed.add(slot)
+            instant.risen.append(slot)
 
     def set_rule(self, slot: int, rate: float | None) -> None:
         _set_rule(self.table, slot, NO_RULE if rate is None else rate)
@@ -94,35 +196,55 @@ class Flows:
     def set_rules(self, by_slot: Floats) -> None:
         _set_rules(self.table, by_slot)
 
+    def take_rules(self, rules: Mapping[str, float]) -> None:
+        """Replace all rules with these, as ones that the switches hold; then lower those that overbook a link."""
+        rates = np.full(len(self.table.flows), NO_RULE)
+        for flow in rules.keys() & self.slots.keys():
+            rates[self.slots[flow]] = rules[flow]
+        self.set_rules(rates)
+        self.table.flows["selected"][rates != NO_RULE] = True
+        self.rule_changes()
+        self.make_rules_fit(range(len(self.table.links)))
+
     def release_all(self) -> None:
         if self.controlled:
             self.set_rules(np.full(len(self.table.flows), NO_RULE))
+
+    def make_rules_fit(self, links: Iterable[int]) -> None:
+        for link in links:
+            _make_rules_fit(self.table, link)
+
+    def within_budgets(self) -> bool:
+        totals = self.table.totals[0]
+        return bool(totals["controlled"] <= totals["rule_budget"] and not totals["crowded"])
+
+    def affordable(self, slot: int) -> bool:
+        return _affordable(self.table, slot)
 
     def share(self) -> bool:
         """Bring the rates up to date. Return whether every uncontrolled flow is satisfied."""
         return _share(self.table)
 
+    def short(self) -> Indices:
+        """Oldest first. The array is good until the next kernel runs."""
+        return self.table.found[: _list_short(self.table, self.routed())]
+
+    def rates_of(self, slots: Indices) -> Floats:
+        self.share()
+        flows = self.table.flows[slots]
+        rates, sharing = np.maximum(flows["rule"], 0.0), flows["group"] != NONE
+        rates[sharing] = self.table.links["level"][flows["group"][sharing]] * flows["connections"][sharing]
+        return rates
+
     def rule_changes(self) -> list[RuleChange]:
-        """The net changes since the last call: first for flows that left, then for the others by age."""
+        """The net changes since the last call: first for flows that left, then for the others by age.
+
+        Under a budget every rule is cleared before any is set, so that no switch overflows on the way.
+        """
         changes, self._cleared = self._cleared, []
         if count := _send_rules(self.table, self._news):
             for slot, rule in zip(self.table.found[:count].tolist(), self._news[:count].tolist(), strict=True):
-                flow = self.arrivals[slot].join.flow
-                changes.append(ClearRate(flow) if rule == NO_RULE else SetRate(flow, rule))
+                changes.append(ClearRate(self._ids[slot]) if rule == NO_RULE else SetRate(self._ids[slot], rule))
+            if self.budgeted:
+                changes.sort(key=lambda change: isinstance(change, SetRate))
         return changes
-
-    def by_age(self) -> Indices:
-        return np.fromiter(self.slots.values(), np.uint32, len(self.slots))
-
-    def column(self, field: str) -> dict[str, Any]:
-        """One field of every flow."""
-        return dict(zip(self.slots, self.table.flows[field][self.by_age()].tolist(), strict=True))
-
-    def rules(self) -> dict[str, float]:
-        return {flow: rule for flow, rule in self.column("rule").items() if rule != NO_RULE}
-
-    def rates(self) -> dict[str, float]:
-        self.share()
-        flows = self.table.flows[self.by_age()]
-        rates = np.where(flows["group"] == NONE, flows["rule"], self.table.links["level"][flows["group"]])
-        return dict(zip(self.slots, rates.tolist(), strict=True))

@@ -1,7 +1,7 @@
 """Joins, leaves and demand changes, and the grants that follow from them.
 
 An instant first takes back what leaves and decreases free. Then `settle` serves every flow that wants more, newcomers
-among them, by priority and then age. No grant is ever lowered for another flow.
+among them, by priority and then age. No grant is ever lowered for another flow, only for a link that shrinks.
 """
 
 import numpy as np
@@ -50,8 +50,8 @@ def charge(table: Table, flow: int, grant: float) -> None:
         link = table.links[index]
         link.spare, link.spare_error = exchange(link.spare, link.spare_error, record.grant, grant)
         link.touched = table.totals[0].instant
-    table.totals[0].capped += (0 <= record.rule < grant) - (0 <= record.rule < record.grant)
-    record.grant = grant
+    table.totals[0].capped += int(0 <= record.rule < grant) - int(0 <= record.rule < record.grant)
+    record.grant, record.need = grant, grant * record.headroom / record.connections
     if record.rule == NO_RULE:
         set_claim(table, flow, grant)
 
@@ -86,25 +86,60 @@ def set_demand(table: Table, flow: int, demand: float) -> None:
 
 
 @kernel
-def join(table: Table, flow: int, demand: float, priority: float, path: Indices) -> bool:
-    """Queue a new flow for `settle`. Return False, and do nothing, if a link's lists need more room first."""
+def join(table: Table, flow: int, demand: float, priority: float, connections: float) -> None:
+    """Give a vacant slot to a new flow, which has no route yet."""
+    record, totals = table.flows[flow], table.totals[0]
+    record.priority, record.connections, record.headroom, record.age = priority, connections, 1.0, totals.joined
+    set_demand(table, flow, demand)
+    record.grant = record.need = record.claim = 0.0
+    record.rule = record.sent = NO_RULE
+    record.routeless = True
+    totals.joined += 1
+    totals.routeless += 1
+
+
+@kernel
+def route(table: Table, flow: int, path: Indices) -> bool:
+    """Queue a routeless flow for `settle`. Return False, and do nothing, if a link's lists need more room first."""
+    record = table.flows[flow]
     for index in path:
         link = table.links[index]
         if link.booked == link.room or min(link.booked_hops + len(path), len(table.links)) > link.row_room:
             return False
     for hop, index in enumerate(path):
         table.paths[flow, hop] = index
-        table.links[index].booked += 1
-        table.links[index].booked_hops += len(path)
-    record = table.flows[flow]
-    record.hops, record.priority, record.age = len(path), priority, table.totals[0].joined
-    set_demand(table, flow, demand)
-    record.grant = record.claim = 0.0
-    record.rule = record.sent = NO_RULE
-    record.selected = False
-    table.totals[0].joined += 1
+        link = table.links[index]
+        link.booked += 1
+        link.booked_hops += len(path)
+        link.connections += record.connections
+    record.hops, record.routeless, record.selected = len(path), False, False
+    table.totals[0].routeless -= 1
     set_waiting(table, flow, True)
     return True
+
+
+@kernel
+def unroute(table: Table, flow: int) -> None:
+    """Take a flow off its links, with its grant and its rule."""
+    record = table.flows[flow]
+    if record.routeless:
+        return
+    set_rule(table, flow, NO_RULE)
+    set_waiting(table, flow, False)
+    stop_sharing(table, flow)
+    delist(table, flow)
+    charge(table, flow, 0.0)
+    for index in path_of(table, flow):
+        link = table.links[index]
+        link.booked -= 1
+        link.booked_hops -= record.hops
+        link.connections -= record.connections
+        if link.booked == 0:
+            link.free = link.spare = link.residual = link.capacity
+            link.free_error = link.spare_error = link.residual_error = 0.0
+    record.hops, record.headroom, record.placed, record.routeless = 0, 1.0, False, True
+    table.totals[0].routeless += 1
+    table.totals[0].solved = False
 
 
 @kernel
@@ -112,21 +147,10 @@ def leave(table: Table, flow: int) -> bool:
     """Remove a flow. Return whether the switches hold a rule for it."""
     record = table.flows[flow]
     had_rule = record.sent != NO_RULE
-    set_rule(table, flow, NO_RULE)
-    set_waiting(table, flow, False)
-    stop_sharing(table, flow)
-    delist(table, flow)
-    charge(table, flow, 0.0)
+    unroute(table, flow)
     set_demand(table, flow, 0.0)
-    for index in path_of(table, flow):
-        link = table.links[index]
-        link.booked -= 1
-        link.booked_hops -= record.hops
-        if link.booked == 0:
-            link.free = link.spare = link.residual = link.capacity
-            link.free_error = link.spare_error = link.residual_error = 0.0
-    record.placed, record.sent = False, NO_RULE
-    table.totals[0].solved = False
+    record.routeless, record.sent = False, NO_RULE
+    table.totals[0].routeless -= 1
     return bool(had_rule)
 
 
@@ -138,22 +162,21 @@ def change(table: Table, flow: int, demand: float) -> float:
     set_demand(table, flow, demand)
     if demand < record.grant:
         regrant(table, flow, demand)
-    set_waiting(table, flow, demand > record.grant)
+    set_waiting(table, flow, demand > record.grant and not record.routeless)
     return float(before)
 
 
 @kernel
-def affordable(table: Table, flow: int) -> float:
-    """As much of a flow's demand as fits beside the other grants."""
-    record = table.flows[flow]
-    grant: float = record.demand
+def most_that_fits(table: Table, flow: int, held: float, wanted: float) -> float:
+    """As much of `wanted` as fits beside the other grants, for a flow whose links are charged with `held` already."""
+    grant = wanted
     for index in path_of(table, flow):
         link = table.links[index]
         dust = DUST * link.capacity
-        if grant - record.grant > link.spare + dust:
+        if grant - held > link.spare + dust:
             if link.spare <= dust:
-                return float(record.grant)
-            grant, error = exchange(link.spare, link.spare_error, record.grant, 0.0)
+                return held
+            grant, error = exchange(link.spare, link.spare_error, held, 0.0)
             if error < 0:
                 grant = np.nextafter(grant, 0.0)
     return grant
@@ -166,7 +189,7 @@ def settle(table: Table) -> int:
     risen = waiting = 0
     for flow in table.waiting[: totals.waiting]:
         record = table.flows[flow]
-        grant = affordable(table, flow)
+        grant = most_that_fits(table, flow, record.grant, record.demand)
         if not record.placed:
             place(table, flow, grant)
         elif grant > record.grant:
@@ -180,6 +203,16 @@ def settle(table: Table) -> int:
     totals.waiting = waiting
     totals.instant += 1
     return risen
+
+
+@kernel
+def set_headroom(table: Table, flow: int, headroom: float) -> None:
+    """After `settle`, and as a part of its instant."""
+    table.flows[flow].headroom = headroom
+    if table.flows[flow].placed:
+        table.totals[0].instant -= 1
+        regrant(table, flow, table.flows[flow].grant)
+        table.totals[0].instant += 1
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Uncontrolled flows, grouped by bottleneck. A group's row counts its flows on each link that they cross."""
+"""Uncontrolled flows, grouped by bottleneck. A group's row counts its connections on each link that they cross."""
 
 from online.sharing.compiler import small
 from online.sharing.members import new_mark, path_of
@@ -7,9 +7,9 @@ from online.sharing.table import NONE, Table
 
 @small
 def enter_group(table: Table, flow: int, group: int) -> None:
-    owner = table.links[group]
+    owner, connections = table.links[group], table.flows[flow].connections
     table.flows[flow].group = group
-    owner.grouped += 1
+    owner.grouped += connections
     path, mark = path_of(table, flow), new_mark(table)
     for link in path:
         table.links[link].mark = mark
@@ -17,22 +17,22 @@ def enter_group(table: Table, flow: int, group: int) -> None:
     for entry in table.rows[owner.row_start : owner.row_start + owner.row_size]:
         if table.links[entry.link].mark == mark:
             table.links[entry.link].mark = 0
-            entry.flows += 1
+            entry.connections += connections
             missing -= 1
             if missing == 0:
                 return
     for link in path:
         if table.links[link].mark == mark:
             entry = table.rows[owner.row_start + owner.row_size]
-            entry.link, entry.flows = link, 1
+            entry.link, entry.connections = link, connections
             owner.row_size += 1
 
 
 @small
 def leave_group(table: Table, flow: int) -> None:
-    owner = table.links[table.flows[flow].group]
+    owner, connections = table.links[table.flows[flow].group], table.flows[flow].connections
     table.flows[flow].group = NONE
-    owner.grouped -= 1
+    owner.grouped -= connections
     path, mark = path_of(table, flow), new_mark(table)
     for link in path:
         table.links[link].mark = mark
@@ -41,11 +41,11 @@ def leave_group(table: Table, flow: int) -> None:
         entry = table.rows[place]
         if table.links[entry.link].mark == mark:
             missing -= 1
-            entry.flows -= 1
-            if entry.flows == 0:
+            entry.connections -= connections
+            if entry.connections == 0:
                 owner.row_size -= 1
                 last = table.rows[owner.row_start + owner.row_size]
-                entry.link, entry.flows = last.link, last.flows
+                entry.link, entry.connections = last.link, last.connections
                 continue
         place += 1
 

@@ -5,8 +5,8 @@ and are charged to the other links that they cross. Flows stay grouped by their 
 charged at once from its row, and single flows are looked at only when their bottleneck has moved. A solve therefore
 takes time in the number of links, not of flows. Every level is computed afresh, so errors cannot build up.
 
-An uncontrolled flow's rate is the least level on its path. So all are satisfied just when each link's level reaches
-its `need`, and a trial can stop at the first link where it does not.
+Each connection of an uncontrolled flow gets the least level on its path. So all are satisfied just when each link's
+level reaches its `need`, and a trial can stop at the first link where it does not.
 
 The least share is found by vector instructions, in one pass: a link's key is its share's bits as an integer, with its
 place in the last few. Shares that agree to 13 digits may therefore freeze in either order, at the higher of the two.
@@ -15,7 +15,7 @@ After the links' own keys comes a lower bound for each block of them: shares onl
 
 import numpy as np
 
-from online.sharing.compiler import Integers, kernel, small
+from online.sharing.compiler import Indices, Integers, kernel, small
 from online.sharing.groups import enter_group, leave_group
 from online.sharing.members import members_of
 from online.sharing.prefetch import expect_record
@@ -96,7 +96,7 @@ def fill(table: Table, stop_when_short: bool) -> int:
             gather(table, bottleneck)
         for entry in table.rows[link.row_start : link.row_start + link.row_size]:
             other = links[entry.link]
-            rest, unfrozen = other.rest - entry.flows * level, other.unfrozen - entry.flows
+            rest, unfrozen = other.rest - entry.connections * level, other.unfrozen - entry.connections
             other.rest, other.unfrozen = rest, unfrozen
             key = key_of(max(rest / unfrozen, level), entry.link)
             keys[entry.link] = key if unfrozen > 0 else _FROZEN
@@ -122,13 +122,26 @@ def share(table: Table) -> bool:
 def rate_of(table: Table, flow: int) -> float:
     """Levels must be up to date."""
     record = table.flows[flow]
-    return float(record.rule if record.group == NONE else table.links[record.group].level)
+    if record.group == NONE:
+        return float(max(record.rule, 0.0))
+    return float(table.links[record.group].level * record.connections)
 
 
 @kernel
 def is_short(table: Table, flow: int) -> bool:
-    """Whether a rule is below its flow's grant, or a fair share below grant and margin. Levels must be up to date."""
+    """Whether a rule is below its flow's grant, or a fair share below its need. Levels must be up to date."""
     record = table.flows[flow]
     if record.group == NONE:
         return bool(record.rule < record.grant)
-    return bool(table.links[record.group].level < record.grant * table.totals[0].headroom * ENOUGH)
+    return bool(table.links[record.group].level < record.need * table.totals[0].headroom * ENOUGH)
+
+
+@kernel
+def list_short(table: Table, flows: Indices) -> int:
+    """List in `found` those of the flows that are short, and return how many they are."""
+    share(table)
+    count = 0
+    for flow in flows:
+        table.found[count] = flow
+        count += is_short(table, flow)
+    return count

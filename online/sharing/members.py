@@ -1,4 +1,4 @@
-"""The flows on each link, in order of grant, and the largest uncontrolled one among them."""
+"""The flows on each link, in order of need, and the largest uncontrolled one among them."""
 
 from typing import Any
 
@@ -25,14 +25,14 @@ def new_mark(table: Table) -> int:
 
 
 @small
-def rank(table: Table, link: int, grant: float, age: int) -> int:
-    """How many members of a link come before a flow of this grant and age."""
+def rank(table: Table, link: int, need: float, age: int) -> int:
+    """How many members of a link come before a flow of this need and age."""
     members = members_of(table, link)
     low, high = 0, len(members)
     while low < high:
         middle = (low + high) >> 1
         other = table.flows[members[middle]]
-        if other.grant < grant or (other.grant == grant and other.age < age):
+        if other.need < need or (other.need == need and other.age < age):
             low = middle + 1
         else:
             high = middle
@@ -59,7 +59,7 @@ def remove_at(items: Indices, place: int) -> None:
 def enlist(table: Table, flow: int) -> None:
     record = table.flows[flow]
     for link in path_of(table, flow):
-        place = rank(table, link, record.grant, record.age)
+        place = rank(table, link, record.need, record.age)
         table.links[link].size += 1
         insert_at(members_of(table, link), place, flow)
 
@@ -68,7 +68,7 @@ def enlist(table: Table, flow: int) -> None:
 def delist(table: Table, flow: int) -> None:
     record = table.flows[flow]
     for link in path_of(table, flow):
-        remove_at(members_of(table, link), rank(table, link, record.grant, record.age))
+        remove_at(members_of(table, link), rank(table, link, record.need, record.age))
         table.links[link].size -= 1
 
 
@@ -77,13 +77,13 @@ def count_as_sharer(table: Table, flow: int) -> None:
     record = table.flows[flow]
     for index in path_of(table, flow):
         link = table.links[index]
-        link.sharers += 1
+        link.sharers += record.connections
         if link.largest != NONE:
             largest = table.flows[link.largest]
-            if largest.grant > record.grant or (largest.grant == record.grant and largest.age > record.age):
+            if largest.need > record.need or (largest.need == record.need and largest.age > record.age):
                 continue
         link.largest = flow
-        link.need = record.grant * table.totals[0].headroom
+        link.need = record.need * table.totals[0].headroom
 
 
 @small
@@ -91,13 +91,13 @@ def discount_as_sharer(table: Table, flow: int) -> None:
     record = table.flows[flow]
     for index in path_of(table, flow):
         link = table.links[index]
-        link.sharers -= 1
+        link.sharers -= record.connections
         if link.sharers == 0:
             link.largest, link.need = NONE, 0.0
         elif link.largest == flow:
             members = members_of(table, index)
-            place = rank(table, index, record.grant, record.age) - 1
+            place = rank(table, index, record.need, record.age) - 1
             while table.flows[members[place]].group == NONE:
                 place -= 1
             link.largest = members[place]
-            link.need = table.flows[link.largest].grant * table.totals[0].headroom
+            link.need = table.flows[link.largest].need * table.totals[0].headroom

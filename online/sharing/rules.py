@@ -2,7 +2,7 @@
 
 from online.sharing.compiler import Floats, Indices, kernel, small
 from online.sharing.groups import enter_group, leave_group, likely_bottleneck
-from online.sharing.members import count_as_sharer, discount_as_sharer, path_of
+from online.sharing.members import count_as_sharer, discount_as_sharer, members_of, path_of
 from online.sharing.table import NO_RULE, Table
 
 
@@ -45,20 +45,48 @@ def stop_sharing(table: Table, flow: int) -> None:
 
 
 @kernel
+def count_rule(table: Table, flow: int, change: int) -> None:
+    totals = table.totals[0]
+    totals.controlled += change
+    for link in path_of(table, flow)[: totals.ruled_hops]:
+        switch = table.links[link].switch
+        before = table.switches[switch]
+        table.switches[switch] += change
+        totals.crowded += int(before + change > totals.switch_budget) - int(before > totals.switch_budget)
+
+
+@kernel
+def within_budgets(table: Table) -> bool:
+    totals = table.totals[0]
+    return bool(totals.controlled <= totals.rule_budget and totals.crowded == 0)
+
+
+@kernel
+def affordable(table: Table, flow: int) -> bool:
+    """Whether a flow has a rule, or the budgets leave room for one."""
+    if table.flows[flow].rule != NO_RULE:
+        return True
+    count_rule(table, flow, 1)
+    fits = within_budgets(table)
+    count_rule(table, flow, -1)
+    return fits
+
+
+@kernel
 def replace_rule(table: Table, flow: int, rule: float, claim: float) -> None:
     record, totals = table.flows[flow], table.totals[0]
     if record.rule == NO_RULE:
         stop_sharing(table, flow)
-        totals.controlled += 1
+        count_rule(table, flow, 1)
     elif rule == NO_RULE:
         start_sharing(table, flow)
-        totals.controlled -= 1
+        count_rule(table, flow, -1)
     before, after = max(record.rule, 0.0), max(rule, 0.0)
     for index in path_of(table, flow):
         link = table.links[index]
         link.free, link.free_error = exchange(link.free, link.free_error, before, after)
     set_claim(table, flow, claim)
-    totals.capped += (0 <= rule < record.grant) - (0 <= record.rule < record.grant)
+    totals.capped += int(0 <= rule < record.grant) - int(0 <= record.rule < record.grant)
     record.rule = rule
     totals.solved = False
     if not record.edited:
@@ -78,6 +106,15 @@ def set_rule(table: Table, flow: int, rule: float) -> None:
 def control(table: Table, flow: int) -> None:
     """Control a flow at its grant."""
     set_rule(table, flow, table.flows[flow].grant)
+
+
+@kernel
+def make_rules_fit(table: Table, link: int) -> None:
+    """If a link's rules exceed it, return those above their grants to them."""
+    if table.links[link].free < 0:
+        for flow in members_of(table, link):
+            if table.flows[flow].rule > table.flows[flow].grant:
+                control(table, flow)
 
 
 @kernel

@@ -1,18 +1,21 @@
 """The arrays that hold the live flows. Kernels update them in place; only this module allocates.
 
 A flow is known by its slot, and a link by its place in `Network.links`. Nothing that is decided depends on slots:
-flows are ordered by grant and then by age, so a table rebuilt from saved flows behaves exactly like the original.
+flows are ordered by need and then by age, so a table rebuilt from saved flows behaves exactly like the original.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from online.model import Network
+from online.settings import Control
 from online.sharing.compiler import Indices, Integers
 
 NONE = -1
 NO_RULE = -1.0
+NO_BUDGET = 2**62
 UNLIMITED = 1e300
 """The level of a link that holds no flow back."""
 BLOCK, LANES = 256, 16
@@ -26,15 +29,19 @@ def record(**fields: str) -> np.dtype[np.void]:
 FLOW = record(
     group="i4",  # the link taken to be an uncontrolled flow's bottleneck; NONE for any other slot
     hops="i4",
-    grant="f8",
+    need="f8",  # the fair share that satisfies it: grant × headroom / connections
     age="i8",  # a smaller number joined earlier
     rule="f8",  # the controlled rate, or NO_RULE
+    grant="f8",
+    connections="f8",
     sent="f8",  # the rule that the switches were last told of
     claim="f8",  # the rule, or the rate that an uncontrolled flow is planned at
     demand="f8",
     priority="f8",
+    headroom="f8",  # above 1 for a flow that gets less than the model gives it
     mark="i8",
     placed="?",  # among its links' members: from the end of the instant in which it joined
+    routeless="?",  # live, but on no link
     waiting="?",
     edited="?",
     selected="?",  # JFSRD chose to control it, whether or not Rate Determination then released it
@@ -43,13 +50,13 @@ FLOW = record(
 )
 LINK = record(
     rest="f8",  # while solving: capacity not yet given out
-    unfrozen="f8",  # while solving: uncontrolled flows that have no rate yet
+    unfrozen="f8",  # while solving: uncontrolled connections that have no rate yet
     level="f8",  # the fair share, b_e
     need="f8",  # the least level that satisfies every uncontrolled flow
     solve="i8",  # the solve that last found it to be a bottleneck
     mark="i8",
-    sharers="i4",  # uncontrolled flows
-    grouped="i4",  # flows in its group
+    sharers="f8",  # the connections of its uncontrolled flows
+    grouped="f8",  # those of the flows in its group
     row_start="i8",
     row_size="i4",
     largest="i4",  # its last uncontrolled member, or NONE
@@ -65,11 +72,13 @@ LINK = record(
     residual_error="f8",
     capacity="f8",
     touched="i8",  # the last instant in which a flow on it joined, left or changed its grant
+    connections="f8",  # of its members
+    switch="i8",  # the node that it leaves
     booked_hops="i8",
     room="i8",
     row_room="i8",
 )
-ROW_ENTRY = record(link="u4", flows="i4")
+ROW_ENTRY = record(link="u4", connections="f8")
 TOTALS = record(
     headroom="f8",  # 1 + margin
     instant="i8",
@@ -82,6 +91,11 @@ TOTALS = record(
     demand="f8",
     demand_error="f8",
     waiting="i8",
+    routeless="i8",
+    rule_budget="i8",
+    switch_budget="i8",
+    ruled_hops="i8",  # at how many of a flow's hops its rule counts against a switch's budget
+    crowded="i8",  # switches over their budget
     edited="i8",
 )
 
@@ -91,10 +105,12 @@ class Table(NamedTuple):
     paths: Annotated[Any, np.dtype(np.uint32), 2]
     links: Annotated[Any, LINK]
     members: Indices
-    """From each link's `start`: its flows, by grant and then age."""
+    """From each link's `start`: its flows, by need and then age."""
     rows: Annotated[Any, ROW_ENTRY]
-    """From each link's `row_start`: how many flows of its group cross each link."""
+    """From each link's `row_start`: how many connections of its group cross each link."""
     keys: Integers
+    switches: Integers
+    """The rules on each, counted only under a switch budget."""
     waiting: Indices
     """Flows granted less than their demand, by priority and then age."""
     edited: Indices
@@ -103,13 +119,19 @@ class Table(NamedTuple):
     totals: Annotated[Any, TOTALS]
 
 
-def empty_table(capacities: Sequence[float], margin: float) -> Table:
+def empty_table(network: Network, control: Control) -> Table:
+    capacities, places = network.capacities(), {node.id: place for place, node in enumerate(network.nodes)}
     links = np.zeros(len(capacities), LINK)
     for name in "capacity", "free", "spare", "residual":
         links[name] = capacities
     links["level"], links["largest"] = UNLIMITED, NONE
+    links["switch"] = [places[link.src] for link in network.links]
     totals = np.zeros(1, TOTALS)
-    totals["headroom"], totals["instant"] = 1 + margin, 1
+    for name, budget in ("rule_budget", control.rule_budget), ("switch_budget", control.switch_budget):
+        totals[name] = NO_BUDGET if budget is None else budget
+    if control.switch_budget is not None:
+        totals["ruled_hops"] = 1 if control.enforce == "edge" else len(links)
+    totals["headroom"], totals["instant"] = 1 + control.margin, 1
     keys = -(-len(links) // LANES) * LANES - (-len(links) // BLOCK)
     nothing = np.zeros(0, np.uint32)
     return Table(
@@ -119,6 +141,7 @@ def empty_table(capacities: Sequence[float], margin: float) -> Table:
         members=nothing,
         rows=np.zeros(0, ROW_ENTRY),
         keys=np.full(keys, np.iinfo(np.int64).max),
+        switches=np.zeros(len(places), np.int64),
         waiting=nothing,
         edited=nothing,
         found=nothing,
@@ -146,6 +169,12 @@ def with_room(table: Table, hops: int) -> Table:
     rows, links["row_start"] = _spread(table.rows, links["row_start"], links["row_size"], row_room)
     links["room"], links["row_room"] = room, row_room
     return table._replace(members=members, rows=rows)
+
+
+def crossing(table: Table, links: Iterable[int]) -> Indices:
+    """The flows on any of these links."""
+    spans = table.links[["start", "size"]][list(links)].tolist()
+    return np.unique(np.concatenate([table.members[:0], *(table.members[start:][:size] for start, size in spans)]))
 
 
 def lengthened(array: Any, length: int) -> Any:

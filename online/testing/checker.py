@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
+from online.algorithms import registry
 from online.manager import Manager
 from online.model import Change, Event, InputError, Leave, Network, RuleChange
 from online.settings import Control
@@ -45,11 +46,11 @@ class Checker:
         changes = self._answer(lambda: manager.apply(batch))
         self._oracle.apply(batch, lambda join: manager.network.route(join.src, join.dst, join.path))
         ended = {event.flow for event in batch if isinstance(event, Leave)}
-        acts = control.algorithm != "tcp" and control.update_mode != "none"
+        acts = control.algorithm != "tcp" and registry.update_mode(control) != "none"
         breaches = self._breaches(changes, ended, satisfies=self._own_policy or acts)
         if (
             changes
-            and (control.algorithm, control.update_mode, self._own_policy) == ("jfsrd", "local", False)
+            and (control.algorithm, registry.update_mode(control), self._own_policy) == ("jfsrd", "local", False)
             and all(isinstance(event, Change) and event.demand <= demands[event.flow] for event in batch)
             and all(grant <= grants[flow] for flow, grant in manager.grants.items())
         ):

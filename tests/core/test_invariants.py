@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from online import Change, Join, Leave, Manager, Network
-from online.manager.paper_updates import PaperUpdates
+from online.algorithms.jfsrd import Jfsrd
 from online.model import ClearRate
 from online.testing import Checker, InvariantError, check
 from online.testing.shrinking import shrink
@@ -45,8 +45,8 @@ def test_the_invariants_hold_among_many_flows_under_overload(algorithm):
 
 
 def test_no_repair_on_a_leave_is_caught_and_its_story_replays(monkeypatch, f2arm):
-    on_leave = PaperUpdates.on_leave
-    monkeypatch.setattr(PaperUpdates, "on_leave", lambda self: None)
+    on_leave = Jfsrd.on_leave
+    monkeypatch.setattr(Jfsrd, "on_leave", lambda self: None)
     with pytest.raises(InvariantError, match="below its grant") as failure:
         check(examples=1000)
     *files, command = str(failure.value).split("--- ")[1:]
@@ -59,7 +59,7 @@ def test_no_repair_on_a_leave_is_caught_and_its_story_replays(monkeypatch, f2arm
         return int(Path("out/timeline.csv").read_text().splitlines()[-1].split(",")[3])
 
     assert violated_at_the_end() > 0
-    monkeypatch.setattr(PaperUpdates, "on_leave", on_leave)
+    monkeypatch.setattr(Jfsrd, "on_leave", on_leave)
     assert violated_at_the_end() == 0
 
 
@@ -77,7 +77,7 @@ def test_a_failure_is_cut_down_to_the_events_that_it_needs(link, fig1):
 
 
 def test_no_trace_back_of_rates_is_caught(monkeypatch):
-    monkeypatch.setattr(PaperUpdates, "trace_back", lambda self, flows: None)
+    monkeypatch.setattr(Jfsrd, "trace_back", lambda self, flows: None)
     with pytest.raises(InvariantError, match="over capacity"):
         check(examples=1000)
 
@@ -120,6 +120,6 @@ def test_each_check_can_fail(link, fig1, monkeypatch, words):
 def test_a_decrease_that_changes_a_rule_is_caught(fig1, monkeypatch):
     checker = Checker(Network.from_links([("a", "b", 12), ("b", "c", 12)]))
     checker.apply([*fig1, Join("f4", "b", "c", 1)])
-    monkeypatch.setattr(PaperUpdates, "update", lambda self, instant: self.recompute())
+    monkeypatch.setattr(Jfsrd, "update", lambda self, flows, events: self.recompute(flows))
     with pytest.raises(InvariantError, match="a decrease that freed no waiting flow"):
         checker.apply([Change("f1", 3)])

@@ -3,11 +3,11 @@ import pytest
 
 from online import Join, Network, solve
 from online.algorithms.configurations import WINDOW, find_windows
-from online.algorithms.jfsrd import Jfsrd
+from online.algorithms.jfsrd.phases import Phases
 from online.algorithms.jfsrd.rate_determination import raise_by_priority
-from online.settings import Control
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows
+from online.sharing.view import FlowView
 from tests.core import plain
 
 FIG_2 = {"f0": 10, "f1": 18, "f2": 20, "f3": 28, "f4": 30}
@@ -17,6 +17,10 @@ def loaded(network, joins):
     flows = Flows(network)
     flows.apply(flows.check(joins))
     return flows
+
+
+def seen(flows):
+    return FlowView(flows, flows.by_age)
 
 
 def fig_2(priorities=(1, 1, 1)):
@@ -40,12 +44,12 @@ def test_link_e1_of_fig_2_has_the_three_listed_configurations():
 
 def test_fig_2_selects_four_flows_then_lifts_three_by_two_thirds_and_releases_f4():
     flows = loaded(*fig_2())
-    jfsrd = Jfsrd(flows, Control())
+    jfsrd = Phases().on(flows)
     jfsrd.select_flows()
-    assert flows.rules() == {"f0": 10, "f1": 18, "f2": 20, "f4": 30}
+    assert seen(flows).rules == {"f0": 10, "f1": 18, "f2": 20, "f4": 30}
     jfsrd.solve()
-    assert flows.rules() == pytest.approx({"f0": 10 + 2 / 3, "f1": 18 + 2 / 3, "f2": 20 + 2 / 3})
-    assert (flows.rates()["f3"], flows.rates()["f4"]) == pytest.approx((30, 30))
+    assert seen(flows).rules == pytest.approx({"f0": 10 + 2 / 3, "f1": 18 + 2 / 3, "f2": 20 + 2 / 3})
+    assert (seen(flows).rates["f3"], seen(flows).rates["f4"]) == pytest.approx((30, 30))
 
 
 def test_the_residual_is_shared_by_priority():
@@ -65,12 +69,12 @@ def test_a_flow_that_meets_a_full_link_leaves_its_part_to_the_others():
 def test_flow_selection_equals_the_printed_equations(seed, nodes, count, sizes):
     network, joins, paths, demands = plain.random_snapshot(seed, nodes, count, sizes, spare=0.05 * (1 + seed))
     flows = loaded(network, joins)
-    jfsrd = Jfsrd(flows, Control())
+    jfsrd = Phases().on(flows)
     jfsrd.select_flows()
     found = dict(zip(plain.capacities(network), jfsrd.memory()["correlation"], strict=True))
     assert {link: value for link, value in found.items() if value} == plain.correlations(paths)
-    assert set(flows.rules()) == plain.flow_selection(plain.capacities(network), paths, demands)
-    assert plain.short(plain.capacities(network), paths, demands, flows.rules()) == []
+    assert set(seen(flows).rules) == plain.flow_selection(plain.capacities(network), paths, demands)
+    assert plain.short(plain.capacities(network), paths, demands, seen(flows).rules) == []
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -87,6 +91,6 @@ def test_the_least_priority_still_rises_beside_very_many_of_the_greatest():
     network = Network.from_links([("z", "a", 20_001), ("a", "b", 20_010)])
     flows = loaded(network, [*crowd, Join("meek", "a", "b", 1, 1e-6)])
     flows.set_rules(flows.table.flows["grant"].copy())
-    plan = Jfsrd(flows, Control()).plan
+    plan = Phases().on(flows).selection
     compiled(raise_by_priority)(flows.table, plan, flows.by_age())
     assert plan.rates[flows.slot("meek")] == pytest.approx(9)

@@ -12,8 +12,8 @@ PACKAGE = Path(online.__file__).parent
 MAY_IMPORT = {
     "model": [],
     "settings": ["model"],
-    "sharing": ["model"],
-    "algorithms": ["sharing", "settings"],
+    "sharing": ["settings"],
+    "algorithms": ["sharing"],
     "manager": ["algorithms"],
     "workload": ["settings"],
     "formats": ["settings"],

@@ -1,7 +1,7 @@
 import pytest
 
 from online import Change, ClearRate, Join, Leave, Manager, Network, SetRate
-from online.algorithms.jfsrd import Jfsrd
+from online.algorithms.jfsrd.phases import Phases
 from tests.core import plain
 from tests.core.test_jfsrd import fig_2
 
@@ -86,7 +86,7 @@ def test_local_updates_select_no_flows_and_reach_far_rules_only_to_control_the_s
     manager = Manager(network)
     manager.apply(batches[0])
     assert manager.fired == ("first_jfsrd",)
-    monkeypatch.delattr(Jfsrd, "select_flows")
+    monkeypatch.delattr(Phases, "select_flows")
     near_changes = 0
     for batch in batches[1:]:
         before, grants = manager.rules, manager.grants

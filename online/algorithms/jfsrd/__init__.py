@@ -1,87 +1,98 @@
-"""The paper's algorithm: Joint Flow Selection and Rate Determination."""
+"""Joint Flow Selection and Rate Determination with its local updates (section V.C), compiled. Read `paper` first.
 
+An instant may hold many events, and all are in the table already. So each case controls and traces back in turn,
+and Rate Determination then runs once, on the links of all the flows that they controlled.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from online.algorithms import repair
-from online.algorithms.algorithm import Algorithm
-from online.algorithms.jfsrd import correlation, flow_selection, rate_determination, trace_back
-from online.algorithms.jfsrd.plan import REMEMBERED, Plan, empty_plan
-from online.settings import Control
-from online.sharing import maxmin
-from online.sharing.compiler import compiled
-from online.sharing.flows import Flows
-
-_correlate, _select_flows = compiled(correlation.correlate), compiled(flow_selection.select_flows)
-_determine_rates, _control_short = compiled(rate_determination.determine_rates), compiled(repair.control_short)
-_control_temporarily, _end_temporary = compiled(trace_back.control_temporarily), compiled(trace_back.end_temporary)
-_links_of, _undo = compiled(trace_back.links_of), compiled(trace_back.undo_rate_determination)
-_is_short = compiled(maxmin.is_short)
+from online.algorithms.flow_control import FlowControl
+from online.algorithms.jfsrd.phases import Phases
+from online.model import Event
 
 
-class Jfsrd(Algorithm):
-    """`solve` is the whole algorithm. The other methods are the steps that local updates are made of."""
+class Jfsrd:
+    link_events = True  # it reads no events, so none need be rewritten for it
 
-    def __init__(self, flows: Flows, control: Control) -> None:
-        super().__init__(flows, control)
-        self._plan = empty_plan(len(flows.table.links))
+    def __init__(self) -> None:
+        self.phases = Phases()
+        self.dormant = True
+        self.fired: list[str] = []
+        self.temporary: list[int] = []
 
-    def solve(self) -> None:
-        self.select_flows()
-        _determine_rates(self.flows.table, self.plan, self._by_correlation())
-        self.control_short()
+    def solve(self, flows: FlowControl) -> None:
+        self.phases.on(flows.live).solve()
 
-    def select_flows(self) -> None:
-        table, flows = self.flows.table, self.flows.by_age()
-        self._plan = empty_plan(len(table.links))
-        reach, counts = np.zeros(len(table.links), np.int64), np.zeros(correlation.WORD, np.int64)
-        _correlate(table, self.plan, flows, self._by_correlation(), reach, counts)
-        _select_flows(table, self.plan, flow_selection.candidates_for(table), flows, self._by_correlation())
+    def recompute(self, flows: FlowControl) -> tuple[str, ...]:
+        if flows.settings.updates == "local" and self.is_dormant(flows):
+            return ("dormant",)
+        self.dormant = False
+        self.solve(flows)
+        return ("periodic",)
 
-    def short_among(self, flows: list[int]) -> list[int]:
-        self.flows.share()
-        return [flow for flow in flows if _is_short(self.flows.table, flow)]
+    def update(self, flows: FlowControl, events: Sequence[Event]) -> Sequence[str]:
+        if self.dormant:
+            return self.before_first_jfsrd(flows)
+        self.phases.on(flows.live)
+        instant, self.fired, self.temporary = flows.live.instant, [], []
+        if instant.joined:
+            self.on_join(instant.joined)
+        if instant.increases or instant.risen:
+            self.on_increase(instant.risen)
+        if instant.decreases:
+            self.fired.append("decrease")
+        if instant.leaves:
+            self.on_leave("leave")
+        if instant.capacities:
+            self.on_leave("capacity")
+        if self.temporary:
+            self.phases.control_short()
+            self.phases.determine_rates(self.temporary)
+        return self.fired
+
+    def is_dormant(self, flows: FlowControl) -> bool:
+        """Nothing is done until a demand is first unmet, or rules are taken over from elsewhere."""
+        return self.dormant and not flows.live.controlled and flows.live.share()
+
+    def before_first_jfsrd(self, flows: FlowControl) -> tuple[str, ...]:
+        if self.is_dormant(flows):
+            return ("dormant",)
+        self.recompute(flows)
+        return ("first_jfsrd",)
+
+    def on_join(self, flows: list[int]) -> None:
+        self.fired.append("join")
+        self.control_temporarily(flows)
+        self.trace_back(flows)
+
+    def on_increase(self, flows: list[int]) -> None:
+        """Also for a waiting flow whose grant is topped up, and for one that was measured short."""
+        unmet = self.phases.short_among(flows)
+        if len(unmet) < max(len(flows), 1):
+            self.fired.append("increase_met")
+        if unmet:
+            self.fired.append("increase_unmet")
+            self.control_temporarily(unmet)
+            self.trace_back(unmet)
+
+    def on_leave(self, case: str) -> None:
+        """The paper has no case for a changed capacity. Like a leave, it may leave anyone short."""
+        short = self.phases.control_short()
+        self.fired.append(f"{case}_unmet" if short else f"{case}_met")
+        if short:
+            self.control_temporarily(short)
 
     def control_temporarily(self, flows: list[int]) -> None:
-        _control_temporarily(self.flows.table, np.array(flows, np.uint32))
+        self.phases.control_temporarily(flows)
+        self.temporary += flows
 
     def trace_back(self, flows: list[int]) -> None:
-        """Undo Rate Determination on the links that these flows cross."""
-        _undo(self.flows.table, self._links_of(flows))
-
-    def control_short(self) -> list[int]:
-        """Control whoever is short until nobody is, and return them."""
-        table = self.flows.table
-        if not (count := _control_short(table)):
-            return []
-        table.flows["selected"][table.found[:count]] = True
-        return list(table.found[:count].tolist())
-
-    def determine_rates(self, temporary: list[int]) -> None:
-        """Rerun Rate Determination on the links of the temporarily controlled flows. Those it cannot release stay."""
-        links = self._links_of(temporary)
-        _determine_rates(self.flows.table, self.plan, links)
-        _end_temporary(self.flows.table, links)
-        self.control_short()  # a trial's sums and the final ones can differ in the last digit
+        self.phases.trace_back(flows)
 
     def memory(self) -> dict[str, Any]:
-        return {name: self._plan.links[name].tolist() for name in REMEMBERED}
+        return self.phases.memory() | {"dormant": self.dormant}
 
     def recall(self, memory: dict[str, Any]) -> None:
-        for name in REMEMBERED:
-            self._plan.links[name] = memory[name]
-
-    @property
-    def plan(self) -> Plan:
-        if len(self._plan.rates) < (slots := len(self.flows.table.flows)):
-            self._plan = self._plan._replace(raising=np.zeros(slots, np.uint32), rates=np.zeros(slots))
-        return self._plan
-
-    def _links_of(self, flows: list[int]) -> Any:
-        return self._plan.order[: _links_of(self.flows.table, self._plan, np.array(flows, np.uint32))]
-
-    def _by_correlation(self) -> Any:
-        """The links that carry flows."""
-        used = np.flatnonzero(self.flows.table.links["size"]).astype(np.uint32)
-        return used[np.argsort(-self._plan.links["correlation"][used], kind="stable")]
+        self.phases.recall(memory)
+        self.dormant = memory.get("dormant", False)

@@ -4,7 +4,7 @@ A flow counts for e when it crosses a link that a flow on e crosses too. Links a
 so the time is O(links / 64 × total hops), and the memory O(links).
 """
 
-from online.algorithms.jfsrd.plan import Plan
+from online.algorithms.jfsrd.selection import Selection
 from online.sharing.compiler import Indices, Integers, kernel
 from online.sharing.members import members_of, path_of
 from online.sharing.table import Table
@@ -13,7 +13,9 @@ WORD = 64
 
 
 @kernel
-def correlate(table: Table, plan: Plan, flows: Indices, used: Indices, reach: Integers, counts: Integers) -> None:
+def correlate(
+    table: Table, selection: Selection, flows: Indices, used: Indices, reach: Integers, counts: Integers
+) -> None:
     """Set the correlation of the `used` links. `reach` (one for each link) and `counts` (a word's) are scratch."""
     for first in range(0, len(used), WORD):
         chunk = used[first : first + WORD]
@@ -31,4 +33,4 @@ def correlate(table: Table, plan: Plan, flows: Indices, used: Indices, reach: In
             for bit in range(WORD):
                 counts[bit] += (overlaps >> bit) & 1
         for bit in range(len(chunk)):
-            plan.links[chunk[bit]].correlation = counts[bit]
+            selection.links[chunk[bit]].correlation = counts[bit]

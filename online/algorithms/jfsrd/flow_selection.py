@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from online.algorithms.configurations import WINDOW, Windows, find_windows
-from online.algorithms.jfsrd.plan import Plan, release_as_planned
+from online.algorithms.jfsrd.selection import Selection, release_as_planned
 from online.sharing.compiler import Floats, Indices, Integers, kernel
 from online.sharing.members import members_of, new_mark, path_of
 from online.sharing.rules import control
@@ -99,7 +99,7 @@ def subtract_uncovered(table: Table, candidates: Candidates, link: int, other: i
 
 
 @kernel
-def most_profitable(table: Table, plan: Plan, candidates: Candidates, link: int) -> int:
+def most_profitable(table: Table, selection: Selection, candidates: Candidates, link: int) -> int:
     """A configuration that adds no flow wins outright. Ties go to fewer added flows, then to the lower target."""
     added, common = candidates.added[: candidates.counts[link]], candidates.common
     count_outside_windows(table, candidates, link, False, added)
@@ -108,16 +108,16 @@ def most_profitable(table: Table, plan: Plan, candidates: Candidates, link: int)
             return choice
     count_outside_windows(table, candidates, link, True, common)
     mark, neighbours = new_mark(table), 0
-    plan.links[link].mark = mark
+    selection.links[link].mark = mark
     for flow in members_of(table, link):
         if not table.flows[flow].selected:
             table.flows[flow].mark = mark
             for other in path_of(table, flow):
-                if plan.links[other].mark != mark:
-                    plan.links[other].mark = mark
-                    plan.crossed[neighbours] = other
+                if selection.links[other].mark != mark:
+                    selection.links[other].mark = mark
+                    selection.crossed[neighbours] = other
                     neighbours += 1
-    for other in plan.crossed[:neighbours]:
+    for other in selection.crossed[:neighbours]:
         subtract_uncovered(table, candidates, link, other, mark)
     best = 0
     for choice in range(1, len(added)):
@@ -128,7 +128,7 @@ def most_profitable(table: Table, plan: Plan, candidates: Candidates, link: int)
 
 
 @kernel
-def select_flows(table: Table, plan: Plan, candidates: Candidates, flows: Indices, links: Indices) -> None:
+def select_flows(table: Table, selection: Selection, candidates: Candidates, flows: Indices, links: Indices) -> None:
     """Control the selected flows at their grants, and plan each other flow at the least target on its path."""
     for flow in flows:
         table.flows[flow].selected = False
@@ -136,17 +136,17 @@ def select_flows(table: Table, plan: Plan, candidates: Candidates, flows: Indice
         windows = candidates.windows[table.links[link].start :]
         candidates.counts[link] = find_windows(table, link, candidates.sums, windows)
     for link in links:
-        window = candidates.windows[table.links[link].start + most_profitable(table, plan, candidates, link)]
-        members, planned = members_of(table, link), plan.links[link]
+        window = candidates.windows[table.links[link].start + most_profitable(table, selection, candidates, link)]
+        members, planned = members_of(table, link), selection.links[link]
         for place, flow in enumerate(members):
             if not window.low <= place < window.high:
                 table.flows[flow].selected = True
         if window.low < window.high:
             first = table.flows[members[window.low]]
-            planned.low_grant, planned.low_age = first.grant, first.age
-            planned.target = table.flows[members[window.high - 1]].grant
+            planned.low_grant, planned.low_age = first.need, first.age
+            planned.target = table.flows[members[window.high - 1]].need
     for flow in flows:
         if table.flows[flow].selected:
             control(table, flow)
         else:
-            release_as_planned(table, plan, flow)
+            release_as_planned(table, selection, flow)

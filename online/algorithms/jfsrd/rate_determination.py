@@ -5,7 +5,7 @@ them free, and those that a local update has controlled. The link's residual goe
 by priority. If max-min sharing then satisfies everyone, all TC flows are released; if not, the link is left as it was.
 """
 
-from online.algorithms.jfsrd.plan import Plan, release_as_planned
+from online.algorithms.jfsrd.selection import Selection, release_as_planned
 from online.model.limits import MAX_PRIORITY
 from online.sharing.compiler import Indices, kernel, small
 from online.sharing.maxmin import fill
@@ -30,113 +30,113 @@ def can_rise(table: Table, flow: int) -> bool:
 
 
 @small
-def stop_rising(table: Table, plan: Plan, flow: int, lift: float) -> None:
+def stop_rising(table: Table, selection: Selection, flow: int, lift: float) -> None:
     record = table.flows[flow]
     record.mark = 0
-    plan.rates[flow] = record.rule + lift * record.priority
+    selection.rates[flow] = record.rule + lift * record.priority
     for link in path_of(table, flow):
-        plan.links[link].weight -= record.priority
-        plan.links[link].rising -= 1
-        table.links[link].withheld += plan.rates[flow] - record.rule
+        selection.links[link].weight -= record.priority
+        selection.links[link].rising -= 1
+        table.links[link].withheld += selection.rates[flow] - record.rule
 
 
 @kernel
-def raise_by_priority(table: Table, plan: Plan, flows: Indices) -> int:
-    """Raise flows together until each meets an exhausted link: into `plan.rates` and `withheld`, not yet their rules.
+def raise_by_priority(table: Table, selection: Selection, flows: Indices) -> int:
+    """Raise flows together until each meets an exhausted link: in `selection.rates` and `withheld`, not in rules.
 
-    List the links that they cross in `plan.crossed`, and return how many those are.
+    List the links that they cross in `selection.crossed`, and return how many those are.
     """
     mark, crossed = new_mark(table), 0
     for place, flow in enumerate(flows):
         expect_flow(table, flows, place)
         table.flows[flow].mark = mark
         for index in path_of(table, flow):
-            link = plan.links[index]
+            link = selection.links[index]
             if link.mark != mark:
                 link.mark, link.rest, link.weight, link.rising = mark, table.links[index].residual, 0.0, 0
-                plan.crossed[crossed] = index
+                selection.crossed[crossed] = index
                 crossed += 1
             link.weight += table.flows[flow].priority
             link.rising += 1
     lift, rising = 0.0, len(flows)
     while rising:
         least, exhausted = UNLIMITED, 0
-        for index in plan.crossed[:crossed]:
-            link = plan.links[index]
+        for index in selection.crossed[:crossed]:
+            link = selection.links[index]
             if link.rising:
                 reach = (link.rest - table.links[index].withheld) / max(link.weight, _LEAST_PRIORITY)
                 if reach < least:
                     least, exhausted = reach, index
         lift = max(lift, least)
-        rising -= plan.links[exhausted].rising
+        rising -= selection.links[exhausted].rising
         held = flows if rising == 0 else members_of(table, exhausted)
         for place, flow in enumerate(held):
             expect_flow(table, held, place)
             if table.flows[flow].mark == mark:
-                stop_rising(table, plan, flow, lift)
+                stop_rising(table, selection, flow, lift)
     return crossed
 
 
 @kernel
-def raising_satisfies(table: Table, plan: Plan, link: int) -> bool:
+def raising_satisfies(table: Table, selection: Selection, link: int) -> bool:
     """Give a link's residual to its controlled flows, if everyone is then satisfied."""
     members, count = members_of(table, link), 0
     if table.links[link].residual > table.links[link].capacity * _EXHAUSTED:
         for place, flow in enumerate(members):
             expect_flow(table, members, place)
             if table.flows[flow].group == NONE and can_rise(table, flow):
-                plan.raising[count] = flow
+                selection.raising[count] = flow
                 count += 1
-    crossed = plan.crossed[: raise_by_priority(table, plan, plan.raising[:count])]
+    crossed = selection.crossed[: raise_by_priority(table, selection, selection.raising[:count])]
     fits = True
     for other in crossed:  # sums of very unequal priorities are not exact
         fits &= table.links[other].withheld <= table.links[other].residual + table.links[other].capacity * _EXHAUSTED
     satisfied = fits and fill(table, True) == NONE
     for other in crossed:
         table.links[other].withheld = 0.0
-    for flow in plan.raising[: count if satisfied else 0]:
-        set_rule(table, flow, plan.rates[flow])
+    for flow in selection.raising[: count if satisfied else 0]:
+        set_rule(table, flow, selection.rates[flow])
     return satisfied
 
 
 @kernel
-def control_again(table: Table, plan: Plan, released: Indices, temporary: bool) -> None:
+def control_again(table: Table, selection: Selection, released: Indices, temporary: bool) -> None:
     for place, flow in enumerate(released):
         expect_flow(table, released, place)
         if table.flows[flow].temporary == temporary:
-            set_rule(table, flow, plan.rates[flow])
+            set_rule(table, flow, selection.rates[flow])
 
 
 @kernel
-def examine(table: Table, plan: Plan, link: int) -> None:
+def examine(table: Table, selection: Selection, link: int) -> None:
     """Release a link's TC flows if that works; failing that, all but those that a local update has newly controlled."""
-    planned = plan.links[link]
+    planned = selection.links[link]
     low, high = rank(table, link, planned.low_grant, planned.low_age), rank(table, link, planned.target, _YOUNGEST)
     members, count, temporary = members_of(table, link), 0, 0
     for place, flow in enumerate(members):
         expect_flow(table, members, place)
         record = table.flows[flow]
         if record.group == NONE and (record.temporary or record.traced or low <= place < high):
-            table.found[count], plan.rates[flow] = flow, record.rule
-            release_as_planned(table, plan, flow)
+            table.found[count], selection.rates[flow] = flow, record.rule
+            release_as_planned(table, selection, flow)
             count, temporary = count + 1, temporary + record.temporary
     if temporary:
-        if raising_satisfies(table, plan, link):
+        if raising_satisfies(table, selection, link):
             return
-        control_again(table, plan, table.found[:count], True)
-    if count > temporary and not raising_satisfies(table, plan, link):
-        control_again(table, plan, table.found[:count], False)
+        control_again(table, selection, table.found[:count], True)
+    if count > temporary and not raising_satisfies(table, selection, link):
+        control_again(table, selection, table.found[:count], False)
 
 
 @kernel
-def determine_rates(table: Table, plan: Plan, links: Indices) -> None:
+def determine_rates(table: Table, selection: Selection, links: Indices) -> None:
     """Examine links in order of correlation. `links` is sorted in place."""
     for end in range(1, len(links)):
         link, place = links[end], end
-        key = -plan.links[link].correlation, link
-        while place and (-plan.links[links[place - 1]].correlation, links[place - 1]) > key:
+        key = -selection.links[link].correlation, link
+        while place and (-selection.links[links[place - 1]].correlation, links[place - 1]) > key:
             links[place] = links[place - 1]
             place -= 1
         links[place] = link
     for link in links:
-        examine(table, plan, link)
+        examine(table, selection, link)

@@ -1,6 +1,6 @@
 """The steps of the paper's local updates (section V.C). Their work is confined to the links of the flows concerned."""
 
-from online.algorithms.jfsrd.plan import Plan
+from online.algorithms.jfsrd.selection import Selection
 from online.algorithms.repair import control_within_capacity
 from online.sharing.compiler import Indices, kernel
 from online.sharing.members import members_of, new_mark, path_of
@@ -23,14 +23,14 @@ def end_temporary(table: Table, links: Indices) -> None:
 
 
 @kernel
-def links_of(table: Table, plan: Plan, flows: Indices) -> int:
-    """List in `plan.order` the links that the flows cross, and return how many they are."""
+def links_of(table: Table, selection: Selection, flows: Indices) -> int:
+    """List in `selection.order` the links that the flows cross, and return how many they are."""
     mark, count = new_mark(table), 0
     for flow in flows:
         for link in path_of(table, flow):
-            if plan.links[link].mark != mark:
-                plan.links[link].mark = mark
-                plan.order[count] = link
+            if selection.links[link].mark != mark:
+                selection.links[link].mark = mark
+                selection.order[count] = link
                 count += 1
     return count
 

@@ -5,18 +5,17 @@ Effort is counted in steps. A step is one max-min solve, or fifty moves that wer
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from online.algorithms.algorithm import Algorithm
 from online.algorithms.configurations import WINDOW
+from online.algorithms.flow_control import FlowControl
 from online.algorithms.lean import annealing, repair, start
 from online.algorithms.lean.search import Search, new_search
-from online.settings import Control
+from online.model import Event
 from online.sharing.compiler import compiled
-from online.sharing.flows import Flows
 
 _begin, _anneal, _finish = compiled(annealing.begin), compiled(annealing.anneal), compiled(annealing.finish)
 _control_fewest = compiled(start.control_fewest)
@@ -33,19 +32,17 @@ _EVENTS_PER_EFFORT = 10_000
 """So many events earn the effort of one whole solve for their own instants, and twice that for the recomputation."""
 
 
-class Lean(Algorithm):
-    def __init__(self, flows: Flows, control: Control) -> None:
-        super().__init__(flows, control)
-        default = min(max(_LINK_STEPS // max(len(flows.table.links), 1), _LEAST_EFFORT), _MOST_EFFORT)
-        self._effort = default if control.effort is None else control.effort
-        self._scratch = new_search(flows.table)
+class Lean:
+    link_events = True  # it reads no events, so none need be rewritten for it
+
+    def __init__(self) -> None:
+        self._scratch: Search | None = None
         self._searches = self._events = 0
         self._upheaval = 0.0
-        self._prepare(0.0)
 
-    def solve(self) -> None:
+    def solve(self, flows: FlowControl) -> None:
         self._searches = 0
-        self._prepare(0.0)
+        self._prepare(flows, 0.0)
         self._start_greedily()
         self._adopt_if_better(self._start_from_configurations)
         count, steps = len(self.flows.slots), self._whole_effort
@@ -53,17 +50,25 @@ class Lean(Algorithm):
         self._search(steps - raising)
         self._search(raising, raising=True)
 
-    def recompute(self) -> None:
+    def update(self, flows: FlowControl, events: Sequence[Event]) -> tuple[str, ...]:
+        """Control flows only while someone is short, then drop the nearby rules that are no longer worth having."""
+        instant = flows.live.instant
+        count = len(instant.joined) + len(instant.risen) + instant.leaves + instant.decreases + instant.capacities
+        self._events += count
+        self._upheaval = min(count / max(len(flows.live.slots), 1), 1.0)
+        self._prepare(flows, flows.settings.change_cost)
+        repaired = self.repair()
+        controlled = self.flows.controlled
+        self._search(min(self._earned(count), self._whole_effort), nearby=True)
+        return ("repair",) * repaired + ("release",) * (self.flows.controlled < controlled) or ("keep",)
+
+    def recompute(self, flows: FlowControl) -> None:
         """From the rules that stand. The result never controls more flows than they do, once repaired."""
-        self._prepare(self.control.change_cost)
+        self._prepare(flows, flows.settings.change_cost)
         self.repair()
         self._adopt_if_better(self._start_from_configurations)
         self._search(min(2 * self._earned(self._events or len(self.flows.slots)), self._whole_effort))
         self._events = 0
-
-    def note(self, events: int) -> None:
-        self._events += events
-        self._upheaval = min(events / max(len(self.flows.slots), 1), 1.0)
 
     def repair(self) -> bool:
         """Control flows until nobody is short. Return whether anybody was."""
@@ -71,13 +76,6 @@ class Lean(Algorithm):
         if capped := bool(table.totals["capped"].item()):
             _raise_capped(table, np.flatnonzero(table.flows["placed"]).astype(np.uint32))
         return _relieve(table, self._space.candidates) or capped
-
-    def release_nearby(self, events: int) -> bool:
-        """Search among the flows on the links that an instant's events touched. Return whether that saved a rule."""
-        controlled = self.flows.controlled
-        self._prepare(self.control.change_cost)
-        self._search(min(self._earned(events), self._whole_effort), nearby=True)
-        return self.flows.controlled < controlled
 
     def memory(self) -> dict[str, Any]:
         return {"searches": self._searches, "events": self._events, "upheaval": self._upheaval}
@@ -125,11 +123,12 @@ class Lean(Algorithm):
         finally:
             _finish(table, space, raising)
 
-    def _prepare(self, change_cost: float) -> None:
+    def _prepare(self, flows: FlowControl, change_cost: float) -> None:
         """Where an instant moves most demands, as in a matrix series, leeway will not outlast the next one.
 
         So the price of fragility falls to nothing with the share of flows that moved, and that of a change to a third.
         """
+        self.flows, self.control = flows.live, flows.settings
         self._change_cost = change_cost * (1 - self._upheaval * 2 / 3)
         self._caution = change_cost * (1 - self._upheaval)
         self._deadline = math.inf if self.control.time_limit is None else time.monotonic() + self.control.time_limit
@@ -138,12 +137,18 @@ class Lean(Algorithm):
         return -(-self._effort * events // _EVENTS_PER_EFFORT)
 
     @property
+    def _effort(self) -> int:
+        if self.control.effort is not None:
+            return self.control.effort
+        return min(max(_LINK_STEPS // max(len(self.flows.table.links), 1), _LEAST_EFFORT), _MOST_EFFORT)
+
+    @property
     def _whole_effort(self) -> int:
         given = self.control.effort is not None
         return self._effort if given else min(self._effort, _MOST_PER_FLOW * len(self.flows.slots))
 
     @property
     def _space(self) -> Search:
-        if len(self._scratch.candidates) < len(self.flows.table.flows):
+        if self._scratch is None or len(self._scratch.candidates) < len(self.flows.table.flows):
             self._scratch = new_search(self.flows.table)
         return self._scratch

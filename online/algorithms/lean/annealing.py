@@ -6,7 +6,7 @@ Everyone must be satisfied when it begins, and is after every move.
 import math
 
 from online.algorithms.lean.moves import try_raise, try_release, try_rule
-from online.algorithms.lean.outlook import exposure, predict_release, survey
+from online.algorithms.lean.prediction import exposure, predict_release, survey
 from online.algorithms.lean.search import Search, added_cost, below, cost, keep_as_best, return_to_best, uniform
 from online.sharing.compiler import kernel
 from online.sharing.maxmin import fill, share

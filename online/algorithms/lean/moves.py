@@ -1,6 +1,6 @@
 """The moves of the search. Each is kept only if a max-min solve satisfies everyone, and its cost is `allowed`."""
 
-from online.algorithms.lean.outlook import fair_share, predict_release, survey
+from online.algorithms.lean.prediction import fair_share, predict_release, survey
 from online.algorithms.lean.search import (
     LONGEST_MOVE,
     Search,
@@ -62,16 +62,18 @@ def try_raise(table: Table, search: Search, flow: int, allowed: float) -> None:
 def pick_partner(table: Table, search: Search, link: int, released: int, deficit: float) -> int:
     """A flow to hold at its grant instead: the link's largest, or one that takes `deficit` more than it needs."""
     members, largest = members_of(table, link), table.links[link].largest
-    need = table.flows[released].grant * table.totals[0].headroom
+    need = table.flows[released].need * table.totals[0].headroom
     if largest != NONE and need < table.links[link].need and uniform(search) < 0.5:
         return int(largest)
     level = max(search.links[link].need, need)
-    smaller = rank(table, link, level - deficit, table.totals[0].joined)
+    smaller = rank(
+        table, link, level - deficit / (table.links[link].connections / len(members)), table.totals[0].joined
+    )
     start = below(search, smaller)
     for offset in range(min(smaller, _PARTNERS_SEEN)):
         flow = members[(start + offset) % smaller]
         record = table.flows[flow]
-        rate = record.rule if record.group == NONE else min(fair_share(table, search, flow), level)
+        rate = record.rule if record.group == NONE else min(fair_share(table, search, flow), level) * record.connections
         if rate - record.grant > deficit and flow != released:
             return int(flow)
     return NONE

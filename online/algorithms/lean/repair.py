@@ -28,15 +28,14 @@ def raise_capped(table: Table, flows: Indices) -> None:
 def list_largest(table: Table, short: int) -> int:
     """List in `found` the largest flows that would have to be controlled, and return how many."""
     link, largest = table.links[short], table.flows[table.links[short].largest]
-    rest, count = link.rest, 0
-    for flow in members_of(table, short)[: rank(table, short, largest.grant, largest.age) + 1][::-1]:
+    rest, sharers, count = link.rest, link.unfrozen, 0
+    for flow in members_of(table, short)[: rank(table, short, largest.need, largest.age) + 1][::-1]:
         record = table.flows[flow]
         if record.group != NONE:
-            sharers = link.unfrozen - count
-            if count and (sharers == 0 or rest / sharers >= record.grant * table.totals[0].headroom * ENOUGH):
+            if count and (sharers == 0 or rest / sharers >= record.need * table.totals[0].headroom * ENOUGH):
                 break
             table.found[count] = flow
-            rest, count = rest - record.grant, count + 1
+            rest, sharers, count = rest - record.grant, sharers - record.connections, count + 1
     return count
 
 
@@ -50,7 +49,7 @@ def list_wasteful(table: Table, short: int, flows: Indices) -> int:
         rate = record.rule
         if record.group != NONE:
             group = table.links[record.group]
-            rate = group.level if group.solve == table.totals[0].solves else link.need
+            rate = (group.level if group.solve == table.totals[0].solves else link.need) * record.connections
         if count == len(flows):
             break
         if rate - record.grant > link.need / 4:

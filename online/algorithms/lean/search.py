@@ -1,6 +1,6 @@
 """The state of a search: its random numbers, its steps, and how to go back on a move or to the best rules seen.
 
-A search lowers: controlled flows + change cost × rule changes + fragility (see `outlook`).
+A search lowers: controlled flows + change cost × rule changes + fragility (see `prediction`).
 """
 
 from typing import Annotated, Any, NamedTuple
@@ -12,7 +12,9 @@ from online.sharing.rules import set_rule
 from online.sharing.table import NO_RULE, Table, record
 
 LONGEST_MOVE = 6
-OUTLOOK = record(level="f8", need="f8", leeway="f8", peak="f8", unused="f8", grouped="f8", exposure="f8", hazard="f8")
+SURVEYED_LINK = record(
+    level="f8", need="f8", leeway="f8", peak="f8", unused="f8", grouped="f8", exposure="f8", hazard="f8"
+)
 CHANGE = record(flow="i8", rule="f8")
 STATE = record(
     random="u8",
@@ -26,13 +28,13 @@ STATE = record(
     first_controlled="i8",
     strayed="i8",
 )
-Outlooks = Annotated[Any, OUTLOOK]
+Surveys = Annotated[Any, SURVEYED_LINK]
 
 
 class Search(NamedTuple):
-    links: Outlooks
+    links: Surveys
     """Each link as of the last accepted move."""
-    trial: Outlooks
+    trial: Surveys
     candidates: Indices
     move: Annotated[Any, CHANGE]
     """The rules that the present move replaced."""
@@ -45,8 +47,8 @@ class Search(NamedTuple):
 def new_search(table: Table) -> Search:
     slots = len(table.flows)
     return Search(
-        links=np.zeros(len(table.links), OUTLOOK),
-        trial=np.zeros(len(table.links), OUTLOOK),
+        links=np.zeros(len(table.links), SURVEYED_LINK),
+        trial=np.zeros(len(table.links), SURVEYED_LINK),
         candidates=np.zeros(slots, np.uint32),
         move=np.zeros(LONGEST_MOVE, CHANGE),
         strayed=np.zeros(slots, CHANGE),

@@ -6,6 +6,7 @@ from itertools import product
 from os import PathLike
 from typing import Any, NamedTuple
 
+from online.algorithms import registry
 from online.experiments.scenario import Scenario, load_scenario
 from online.model import InputError
 from online.report.text import exact_duration
@@ -86,7 +87,8 @@ def load_sweep(source: Scenario | str | PathLike[str] | None, given: Mapping[str
     )
     if rest.get("updates") and scenario.updates == "local":  # refused if none of the algorithms has them
         names = sweep.algorithms
-        Control(next((name for name in names if Control(name).update_mode == "local"), names[0]), "local")
+        local = (name for name in names if registry.update_mode(Control(name)) == "local")
+        registry.check(Control(next(local, names[0]), "local"))
     return scenario, sweep
 
 
