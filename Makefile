@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test check bench
+.PHONY: docs demo test check bench
 
 demo: $(VENV)/.installed
 	$(BIN)/f2arm run scenarios/steady-churn.toml --compare tcp,jfsrd,lean --out out/demo
@@ -14,6 +14,9 @@ check: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed
+	$(BIN)/python -m docs.reference
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed

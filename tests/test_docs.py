@@ -23,11 +23,11 @@ from typing import NamedTuple
 import pytest
 import typer
 
+from docs import reference
 from online.cli import build_app
-from online.experiments.scenario import Scenario
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)([^\n]*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^\$ ((?:.*[\\|]\n)*(?:.*<<-? ?'?(\w+)'?.*\n(?:.*\n)*?\2|.*))\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 NEEDS_SHELL = re.compile(r"[|&;<>$`*(){}~\n]")
@@ -125,15 +125,8 @@ def test_commands_that_are_not_run_use_flags_that_exist(page):
         assert set(re.findall(r"(?<= )--[a-z-]+", rest)) <= known[name] | {"--help"}, f"f2arm {name}{rest}"
 
 
-def test_every_flag_is_in_the_manual():
-    manual = set(re.findall(r"--[a-z-]+", "".join(page.read_text(encoding="utf-8") for page in PAGES)))
-    flags = {flag for flags in flags_by_command().values() for flag in flags if flag.startswith("--")}
-    assert flags - manual == set()
-
-
-def test_every_scenario_key_is_on_its_page():
-    page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8")
-    assert set(Scenario.model_fields) - set(re.findall(r"`\[*(\w+)\]*`", page)) == set()
+def test_the_reference_is_that_of_the_declarations():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.reference(), "run `make docs`"
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,27 @@ import gc
 import pkgutil
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
 from online.cli import commands
+from online.cli.help import GroupedHelp
 from online.model import InputError
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"f2arm {version('f2arm')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """The flags that stand before a command."""
 
 
 def build_app() -> typer.Typer:
@@ -20,11 +36,13 @@ def build_app() -> typer.Typer:
         help="Give every flow its demand while controlling as few flows as possible.",
         no_args_is_help=True,
         add_completion=False,
+        rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+        command = import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name, cls=GroupedHelp, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 

@@ -10,7 +10,7 @@ from online.model import InputError
 from online.settings import Control, Input, ReadOptions, Traffic
 
 
-@options.with_settings(Input, Traffic, Control, ReadOptions, without=["trace", *options.only(Control, "seed")])
+@options.with_settings(Traffic, Input, Control, ReadOptions, without=["trace", *options.only(Control, "seed")])
 def command(
     scenario: options.ScenarioFile = None,
     out: Annotated[str | None, typer.Option(metavar="DIR", help="Write topology.csv and trace.csv here.")] = None,
