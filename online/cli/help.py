@@ -50,8 +50,8 @@ class GroupedHelp(TyperCommand):
             if sum(map(len, blocks.values())) > _ROOM and not ctx.meta.get(_ALL):
                 names = ", ".join(entry.flags[0] for entry in groups[title])
                 blocks[title], folded = ["", f"{title}:", *_wrapped(names, width, "  ", "  ")], True
-        arguments = " ".join(entry.metavar for entry in groups.get("", ()) if not entry.flags)
-        lines = [f"Usage: {ctx.command_path} {arguments}".rstrip() + " [FLAGS]", "", *_wrapped(self.help or "", width)]
+        usage = " ".join(["Usage:", ctx.command_path, *self.collect_usage_pieces(ctx)])
+        lines = [usage, "", *_wrapped(self.help or "", width)]
         lines += [line for block in blocks.values() for line in block]
         formatter.write("\n".join([*lines, *["", f"{_ALL} explains every flag."] * folded]))
 

@@ -19,7 +19,7 @@ Command = Callable[..., None]
 ScenarioFile = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[SCENARIO]",
+        metavar="SCENARIO",
         help="A TOML file with the settings of the flags, or the summary.json of a run to repeat. A flag wins.",
         show_default=False,
     ),
