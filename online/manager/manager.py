@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from online.algorithms import registry
+from online.manager.feedback import Feedback
 from online.manager.updates import Policy, Updates
 from online.model import ClearRate, Decision, Event, InputError, Network, RuleChange, SetCapacity, SetRate
 from online.settings import Control, keywords
@@ -36,18 +37,21 @@ class Manager(FlowView):
         self._control, self._policy, self._stale = Control(algorithm, **settings), policy, False
         flows = Flows(network, self._control)
         super().__init__(flows, flows.by_age)
-        self._updates = Updates(flows, self._control, policy)
+        self._updates, self._feedback = Updates(flows, self._control, policy), Feedback(flows, self._control)
 
     def apply(self, events: Iterable[Event]) -> list[Decision]:
         """Answer the events of one instant with the moves, then the net rule changes. All apply, or none does."""
         flows = self._flows
         batch = flows.check(events)
         shown = self._updates.shown(batch)
+        if learning := bool(batch.measures or self._feedback):
+            self._feedback.before(batch)
         instant = flows.apply(batch)
         if batch.capacities:
             flows.make_rules_fit(batch.capacities)
+        learned = self._feedback.after(batch) if learning else ()
         self._stale = self._stale or bool(instant)
-        self.fired = self._updates.update(shown)
+        self.fired = learned + self._updates.update(shown)
         return [*instant.moved, *flows.rule_changes()]
 
     def check(self, events: Iterable[Event]) -> None:
@@ -60,6 +64,7 @@ class Manager(FlowView):
 
     def recompute(self) -> list[RuleChange]:
         """The periodic recomputation."""
+        self._feedback.fade()
         self.fired, self._stale = self._updates.recompute(), False
         return self._flows.rule_changes()
 
@@ -86,6 +91,11 @@ class Manager(FlowView):
         """How many flows have a rule."""
         return self._flows.controlled
 
+    @property
+    def limited(self) -> dict[str, float]:
+        """The flows that stay low although they were given a rule, with the rate measured under it."""
+        return dict(self._feedback.limited)
+
     def snapshot(self) -> dict[str, Any]:
         """The whole state as JSON data. After `restore`, the same calls give the same changes."""
         return {
@@ -94,6 +104,7 @@ class Manager(FlowView):
             "capacities": self.network.capacities(),
             "stale": self._stale,
             "memory": self._updates.memory(),
+            "feedback": self._feedback.memory(),
             **save_flows(self._flows),
         }
 
@@ -124,6 +135,8 @@ class Manager(FlowView):
             restore_flows(manager._flows, snapshot)
             if _class_name(manager._control.algorithm) == _class_name(name):
                 manager._updates.recall(snapshot["memory"])
+            if version > 1:
+                manager._feedback.recall(snapshot["feedback"])
             manager._stale = snapshot["stale"]
         except InputError:
             raise
@@ -148,6 +161,7 @@ class Manager(FlowView):
         carried._flows.find_moves(batch, carried._flows.slots)
         if list(before) == [(link.src, link.dst) for link in network.links]:
             carried._updates.recall(self._updates.memory())  # it may hold something for each link
+        carried._feedback.recall(self._feedback.memory())
         carried._stale = self._stale
         moves = [decision for decision in carried.apply(batch) if not isinstance(decision, RuleChange)]
         return carried, [*moves, *_differences(self.rules, carried.rules)]
