@@ -4,11 +4,9 @@ The sender is Reno with selective acknowledgements, proportional rate reduction 
 receiver delays acknowledgements, which meet no queue. Nothing reorders packets, so each transmission needs only a
 serial number: an acknowledgement names the last that arrived and counts the arrivals, and the difference was lost.
 
-A port sends its packets in the order of their tags. Under FIFO the tag is the time of arrival, and all connections
+A port sends its packets in the order of their tags. Under FIFO the tag is the order of arrival, and all connections
 share the buffer. Under the fair queue it is the connection's next turn, and each has a buffer of its own.
 """
-
-from heapq import heappop, heappush
 
 import numpy as np
 from numba import njit
@@ -23,7 +21,12 @@ def record(integers, floats):
     return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()])
 
 
-PORT = record("buffer queued busy", "service delay turn")
+kernel = njit(cache=True, _nrt=False)  # without counted references, which would take most of the time
+ENTRY = record("kind who hop serial", "key")
+"""Of a heap. A heap's first entry holds its size, as `serial`."""
+PORT = record("buffer queued arrivals busy", "service delay turn")
+LANE = record("queued", "turn")
+"""A connection at one of its ports."""
 SENDER = record(
     "sent heard delivered holes doubts recover retransmit stalled prr_in prr_out prr_flight timed",
     "window threshold rtt variation timeout deadline timed_at",
@@ -41,35 +44,39 @@ def goodputs(rates, delays, buffers, paths, fair, seconds, seed):
     for route, receiver, path in zip(routes, receivers, paths, strict=True):
         route[: len(path)] = path
         receiver["delay"], receiver["jitter"] = ports["delay"][path].sum(), ports["service"][path].max()
-    simulate(ports, senders, receivers, routes, fair, WARM_UP + seconds, seed)
+    in_flight = (ports["delay"] / ports["service"]).sum() + len(paths) * (ACK_DELAY + receivers["delay"].max()) * max(
+        rates
+    )
+    events = np.zeros(int(2 * in_flight) + 10_000, ENTRY)
+    queues = np.zeros((len(ports), 2 + max(buffers) * len(paths)), ENTRY)
+    lanes = np.zeros(routes.shape, LANE)
+    simulate(events, queues, lanes, ports, senders, receivers, routes, fair, WARM_UP + seconds, seed)
     return receivers["measured"] / seconds
 
 
-@njit(cache=True)
-def simulate(ports, senders, receivers, routes, fair, end, seed):
-    """An event is (time, kind, connection or port, hop or count, serial)."""
+@kernel
+def simulate(events, queues, lanes, ports, senders, receivers, routes, fair, end, seed):
+    """An event's `who` is a connection or a port. An acknowledgement carries its count of arrivals as `hop`."""
     np.random.seed(seed)
-    events = [(np.random.random(), TIMER, flow, 0, 0) for flow in range(len(senders))]
-    events.sort()
-    queues = [[(0.0, 0, 0, 0)][:0] for _ in ports]
-    queued, turns = np.zeros(routes.shape, np.int64), np.zeros(routes.shape)
-
-    while events[0][0] < end:
-        now, kind, who, hop, serial = heappop(events)
+    for flow in range(len(senders)):
+        push(events, np.random.random(), TIMER, flow, 0, 0)
+    while events[1].key < end:
+        now, kind, who, hop, serial = pop(events)
         if kind == ARRIVE and routes[who, hop] >= 0:
-            index = routes[who, hop]
+            index, lane = routes[who, hop], lanes[who, hop]
             port = ports[index]
-            if (queued[who, hop] if fair else port.queued) >= port.buffer:
+            if (lane.queued if fair else port.queued) >= port.buffer:
                 senders[who].stalled |= serial == senders[who].retransmit
                 continue
-            turns[who, hop] = max(turns[who, hop] + 1, port.turn) if fair else now + 1e-12 * port.queued
-            heappush(queues[index], (turns[who, hop], who, hop, serial))
-            queued[who, hop] += 1
+            port.arrivals += 1
+            lane.turn = max(lane.turn + 1, port.turn) if fair else port.arrivals
+            push(queues[index], lane.turn, ARRIVE, who, hop, serial)
+            lane.queued += 1
             port.queued += 1
             if not port.busy:
-                depart(events, queues[index], queued, port, index, now)
+                depart(events, queues[index], lanes, port, index, now)
         elif kind == DEPART:
-            depart(events, queues[who], queued, ports[who], who, now)
+            depart(events, queues[who], lanes, ports[who], who, now)
         elif kind == ARRIVE:
             receive(events, receivers[who], who, now, serial, serial == senders[who].retransmit)
         elif kind == ACK_TIMER:
@@ -81,21 +88,21 @@ def simulate(ports, senders, receivers, routes, fair, end, seed):
             if senders[who].deadline <= now:
                 time_out(senders[who], now)
                 send(events, senders[who], who, now, 1)
-            heappush(events, (min(senders[who].deadline, now + LEAST_TIMEOUT), TIMER, who, 0, 0))
+            push(events, min(senders[who].deadline, now + LEAST_TIMEOUT), TIMER, who, 0, 0)
 
 
-@njit(cache=True)
-def depart(events, queue, queued, port, index, now):
+@kernel
+def depart(events, queue, lanes, port, index, now):
     port.busy = port.queued > 0
     if port.busy:
-        port.turn, flow, hop, serial = heappop(queue)
-        queued[flow, hop] -= 1
+        port.turn, _, flow, hop, serial = pop(queue)
+        lanes[flow, hop].queued -= 1
         port.queued -= 1
-        heappush(events, (now + port.service, DEPART, index, 0, 0))
-        heappush(events, (now + port.service + port.delay, ARRIVE, flow, hop + 1, serial))
+        push(events, now + port.service, DEPART, index, 0, 0)
+        push(events, now + port.service + port.delay, ARRIVE, flow, hop + 1, serial)
 
 
-@njit(cache=True)
+@kernel
 def receive(events, receiver, flow, now, serial, fills_gap):
     at_once = receiver.gap or serial > receiver.last + 1
     receiver.gap = at_once and not fills_gap
@@ -107,18 +114,18 @@ def receive(events, receiver, flow, now, serial, fills_gap):
         acknowledge(events, receiver, flow, now)
     else:
         receiver.ack_due = now + ACK_DELAY
-        heappush(events, (receiver.ack_due, ACK_TIMER, flow, 0, 0))
+        push(events, receiver.ack_due, ACK_TIMER, flow, 0, 0)
 
 
-@njit(cache=True)
+@kernel
 def acknowledge(events, receiver, flow, now):
     """Late by up to a packet's time: with exact timing, drop-tail favours whoever arrives just after a departure."""
     receiver.unacknowledged = 0
-    receiver.last_ack = max(receiver.last_ack, now + receiver.delay + receiver.jitter * np.random.random())
-    heappush(events, (receiver.last_ack, ACKNOWLEDGE, flow, receiver.count, receiver.last))
+    receiver.last_ack = max(receiver.last_ack + 1e-6, now + receiver.delay + receiver.jitter * np.random.random())
+    push(events, receiver.last_ack, ACKNOWLEDGE, flow, receiver.count, receiver.last)
 
 
-@njit(cache=True)
+@kernel
 def hear(sender, now, count, serial):
     """Take an acknowledgement, and return how many packets may be sent."""
     if serial <= sender.heard:
@@ -153,7 +160,7 @@ def hear(sender, now, count, serial):
     return allowed
 
 
-@njit(cache=True)
+@kernel
 def time_round_trip(sender, sample):
     if sender.rtt:
         sender.variation += (abs(sample - sender.rtt) - sender.variation) / 4
@@ -163,7 +170,7 @@ def time_round_trip(sender, sample):
     sender.timed, sender.timeout = 0, sender.rtt + max(4 * sender.variation, LEAST_TIMEOUT)
 
 
-@njit(cache=True)
+@kernel
 def time_out(sender, now):
     """All that is in flight counts as lost. The first time-out opens the connection."""
     if sender.sent:
@@ -174,10 +181,38 @@ def time_out(sender, now):
     sender.holes = sender.doubts = sender.stalled = sender.prr_flight = sender.timed = 0
 
 
-@njit(cache=True)
+@kernel
 def send(events, sender, flow, now, packets):
-    for _ in range(packets):
+    """A nanosecond apart, since the heap keeps no order among equal times."""
+    for place in range(packets):
         sender.sent += 1
         if not sender.timed:
             sender.timed, sender.timed_at = sender.sent, now
-        heappush(events, (now, ARRIVE, flow, 0, sender.sent))
+        push(events, now + 1e-9 * place, ARRIVE, flow, 0, sender.sent)
+
+
+@kernel
+def push(heap, key, kind, who, hop, serial):
+    place = heap[0].serial = heap[0].serial + 1
+    if place == len(heap):
+        raise OverflowError("the heap is full")
+    while place > 1 and heap[place // 2].key > key:
+        heap[place] = heap[place // 2]
+        place //= 2
+    entry = heap[place]
+    entry.key, entry.kind, entry.who, entry.hop, entry.serial = key, kind, who, hop, serial
+
+
+@kernel
+def pop(heap):
+    first, size = heap[1], heap[0].serial
+    least = first.key, first.kind, first.who, first.hop, first.serial
+    heap[0].serial, place = size - 1, 1
+    while 2 * place < size:
+        child = 2 * place + (heap[2 * place + 1].key < heap[2 * place].key)
+        if heap[child].key >= heap[size].key:
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place] = heap[size]
+    return least
