@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,9 +18,8 @@ from online.live.requests import Request, RequestReader
 from online.live.service import Program, Service, Settings
 from online.live.store import Store, StoreError, locked, open_copy, open_store
 from online.model import Event, InputError, Join, Network, Origin, Timed
-from online.switch import Command, Driver, Rule
+from online.switch import Driver
 from online.switch.layout_file import read_layout
-from online.switch.worker import working
 from online.workload.classes import classify
 from online.workload.sizing import fill_capacities, scale_demands
 
@@ -93,14 +91,6 @@ class Job:
 
     def _make_driver(self, switches: Path) -> Driver:
         layout = read_layout(switches, self._network)
-        links = self._network.links
-        bare = [
-            link for link in links if link.src not in layout.bridges or link.dst not in layout.bridges[link.src].ports
-        ]
-        if bare:
-            warn(
-                f"Note: {len(bare):,} of {len(links):,} directed links have no port (so no queues), such as {bare[0]}."
-            )
         return Driver(layout, self._network, warn, dry_run=_show if self._dry else None)
 
     def _connect(self, stack: ExitStack) -> Program | None:
@@ -110,12 +100,8 @@ class Job:
             driver.check()
         except InputError as error:
             raise error.at(Origin(str(self._switches))) from None
-
-        def rehearse(changes: Mapping[str, Rule | None]) -> None:
-            driver.apply(changes)
-            driver.reconcile()
-
-        return rehearse if self._dry else stack.enter_context(working(driver)).send
+        stack.enter_context(driver.running())
+        return driver.send
 
 
 def warn(text: str) -> None:
@@ -124,7 +110,7 @@ def warn(text: str) -> None:
         sys.stderr.write(output.printable(text) + "\n")
 
 
-def _show(command: Command) -> None:
+def _show(command: object) -> None:
     for line in str(command).split("\n"):
         warn(line)
 

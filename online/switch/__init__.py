@@ -1,15 +1,16 @@
-"""Rule changes onto Open vSwitch.
+"""Rule changes onto switches.
 
-Each controlled flow gets a queue on every port that it leaves by, and a rule on every bridge that points its packets
-at that queue. The driver holds what is wanted and what is installed in one shape (`setup`), and sends the difference
-(`plan`). To reconcile is only to learn afresh what is installed (`observe`), so one path serves a batch, a start, a
-failure and a restarted switch.
+What each bridge should hold is worked out once (`wanted`), in the same shape as what it does hold (`setup`). A `worker`
+for each bridge sends the difference through a back end (`backend`; one a folder). To check a bridge is only to read
+afresh what it holds, so one path serves a batch, a start, a failure and a restarted switch.
 """
 
-from online.switch.commands import Command, SwitchError
+from online.switch.backend import SwitchError
+from online.switch.commands import Command
 from online.switch.driver import Driver
 from online.switch.layout import Bridge, Layout
 from online.switch.match import Match
 from online.switch.setup import Rule
+from online.switch.worker import Health
 
-__all__ = ["Bridge", "Command", "Driver", "Layout", "Match", "Rule", "SwitchError"]
+__all__ = ["Bridge", "Command", "Driver", "Health", "Layout", "Match", "Rule", "SwitchError"]

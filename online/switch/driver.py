@@ -1,32 +1,36 @@
-"""Keeping every host equal to the manager's rules. A host that fails holds up no other."""
+"""Dealing the manager's rules out to the bridges' workers.
 
+All queues of a link are on one port, so a bridge that lowers before it raises overbooks nothing, and waits for no
+other. Only under `edge` does a rate on one bridge load the links of others. There a rise waits briefly for the bridges
+that are freeing its links.
+"""
+
+import threading
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from importlib import import_module
+from itertools import pairwise
 
 from online.model import InputError, Network
-from online.switch.commands import Command, Host, SwitchError, execute, hosts, require
+from online.switch.backend import Backend, Show
 from online.switch.layout import Layout
-from online.switch.observe import Installed, assume_blank, observe
-from online.switch.plan import Plan
-from online.switch.setup import Rule, Setup
-from online.switch.wanted import Wanted
+from online.switch.setup import Rule
+from online.switch.wanted import Link, Wanted, crossings
+from online.switch.worker import Batch, Health, Worker
 
-_PACKAGES = {"ovs-vsctl": "openvswitch-switch", "ovs-ofctl": "openvswitch-switch"}
-
-
-@dataclass
-class _Target:
-    """`installed` is None while it is unknown, and `problems` says what keeps the host from its rules."""
-
-    host: Host
-    wanted: Wanted
-    installed: Installed | None = None
-    problems: list[str] = field(default_factory=list)
+_CHECKING_SHARE = 0.2
+"""The most of a processor that all checks together take, however large the switches' tables are."""
+_START_SECONDS = 5.0
+"""How long the start waits for a bridge to answer."""
 
 
 class Driver:
-    """`warn` is told of each new problem once. With `dry_run`, commands are handed to it and none is run."""
+    """`warn` is told of each new problem once. With `dry_run`, commands are handed to it and none is run.
+
+    Either `send` changes within `running`, where each bridge is served and checked beside the caller, or `apply` them,
+    and `reconcile` and `close` by hand. The first changes must hold every rule: what they lack is removed.
+    """
 
     def __init__(
         self,
@@ -34,91 +38,149 @@ class Driver:
         network: Network,
         warn: Callable[[str], None],
         *,
-        dry_run: Callable[[Command], None] | None = None,
+        enforce: str = "path",
+        dry_run: Show | None = None,
     ) -> None:
         self.layout = layout
-        self._warn, self._dry_run = warn, dry_run
-        self._targets = [_Target(host, Wanted(host, network)) for host in hosts(layout)]
+        self._edge, self._dry, self._sink = enforce == "edge", dry_run is not None, warn
+        capacities = {
+            (link.src, link.dst): rate for link, rate in zip(network.links, network.capacities(), strict=True)
+        }
+        self._links = list(capacities)
+        self._lock, self._saying = threading.Lock(), threading.Lock()
+        self._noted: set[str] = set()
+        backends: dict[str, Backend] = import_module(f"online.switch.{layout.backend}").backends(layout, dry_run)
+        self._workers = {
+            node: Worker(backend, Wanted(layout, node, capacities, self._edge), self._lock, self._warn)
+            for node, backend in backends.items()
+        }
+        self._threads = ThreadPoolExecutor(2 * len(backends), "switch")
+        self._ended: list[Future[None]] = []
+        self._rules: dict[str, tuple[Rule, tuple[str, ...]]] = {}
+        self._freeing: dict[Link, dict[str, Batch]] = {}
+        self._started = False
+
+    def health(self) -> list[Health]:
+        return [worker.health() for worker in self._workers.values()]
 
     @property
     def in_step(self) -> bool:
-        """Whether the last batch reached every host whole."""
-        return not any(target.problems for target in self._targets)
+        """Whether the last batch reached every bridge whole."""
+        return all(switch.in_step for switch in self.health())
 
     def check(self) -> None:
-        """Refuse a layout that the switches contradict, and change nothing. A host that is down is passed over."""
-        if self._dry_run:
-            return
-        local = any(target.host.is_local for target in self._targets)
-        require(_PACKAGES | ({"tc": "iproute2"} if local else {}))
-        for target in self._targets:
-            with self._noting_failure(target):
-                installed = target.installed = observe(target.host, execute)
-                if problems := [*installed.problems, *target.wanted.too_fast(installed).values()]:
-                    raise InputError(problems[0])
-                for sentence in target.wanted.overbooked(installed):
-                    self._warn(sentence)
-
-    def apply(self, changes: Mapping[str, Rule | None]) -> None:
-        """Install one batch; None removes a flow's rule. Hosts in an unknown state wait for `reconcile`."""
-        for target in self._targets:
-            for flow, rule in changes.items():
-                target.wanted.put(flow, rule)
-        self._push([target for target in self._targets if target.wanted.changed])
-
-    def reconcile(self) -> None:
-        """Read every host, and repair whatever differs from the rules."""
-        self._observe()
-        self._push(self._targets)
-
-    def remove_all(self) -> None:
-        """Leave the hosts as they were before this owner first programmed them."""
-        self._observe()
-        self._push(self._targets, empty=True)
-
-    def _observe(self) -> None:
-        for target in self._targets:
-            if self._dry_run:
-                target.installed = target.installed or assume_blank(target.host)
-                continue
-            with self._noting_failure(target):
-                target.installed = observe(target.host, execute)
-
-    def _push(self, targets: list[_Target], empty: bool = False) -> None:
-        released = []
-        for target in targets:
-            if (installed := target.installed) is None:
-                continue
-            setup, full = (Setup(), []) if empty else target.wanted.setup(installed)
-            problems = [*installed.problems, *target.wanted.too_fast(installed).values(), *full]
-            plan = Plan(target.host, installed, setup, self._run, dry=self._dry_run is not None)
-            with self._noting_failure(target):
-                plan.release()
-                released.append((target, plan, problems))
-        for target, plan, problems in released:
-            with self._noting_failure(target):
-                plan.claim()
-                target.wanted.changed = False
-                self._report(target, problems)
-
-    def _run(self, command: Command) -> str:
-        if self._dry_run is None:
-            return execute(command)
-        self._dry_run(command)
-        return ""
+        """Refuse a layout that the switches contradict, and change nothing. A bridge that is down is passed over."""
+        self._note_gaps()
+        asked = {node: self._threads.submit(worker.conflicts) for node, worker in self._workers.items()}
+        wait(asked.values(), _START_SECONDS)
+        for node, answer in asked.items():
+            if answer.done() and (conflicts := answer.result()):
+                self.close()
+                raise InputError(f"node {node!r}: {conflicts[0]}")
 
     @contextmanager
-    def _noting_failure(self, target: _Target) -> Iterator[None]:
+    def running(self) -> Iterator[None]:
+        """On leaving, what is waiting is installed."""
+        workers = [] if self._dry else list(self._workers.values())
+        runs = [self._threads.submit(w.run, self.layout.check_every, _CHECKING_SHARE / len(workers)) for w in workers]
+        for run in runs:
+            run.add_done_callback(self._ended.append)
         try:
             yield
-        except SwitchError as error:
-            target.installed = None
-            self._report(target, [f"{error}. It will be read and repaired as soon as it answers."])
+        finally:
+            for worker in workers:
+                worker.stop()
+            wait(runs)
+            self.close()
+            for run in runs:
+                run.result()
 
-    def _report(self, target: _Target, problems: list[str]) -> None:
-        for problem in problems:
-            if problem not in target.problems:
-                self._warn(f"{target.host}: {problem}")
-        if target.problems and not problems:
-            self._warn(f"{target.host}: in step again.")
-        target.problems = problems
+    def send(self, rules: Mapping[str, Rule | None], capacities: Mapping[Link, float] | None = None) -> None:
+        """Hand over new rules (None removes one) and links' new capacities, and return at once."""
+        for run in self._ended:
+            run.result()
+        if self._dry:
+            self.apply(rules, capacities)
+        else:
+            self._post(rules, capacities or {})
+
+    def apply(self, rules: Mapping[str, Rule | None], capacities: Mapping[Link, float] | None = None) -> None:
+        """Like `send`, but return when the bridges hold the changes, or have failed."""
+        self._post(rules, capacities or {})
+        self._push(read=False)
+
+    def reconcile(self) -> None:
+        """Read every bridge, and repair whatever differs from the rules."""
+        self._push(read=True)
+
+    def remove_all(self) -> None:
+        """Leave the bridges as they were before this owner first programmed them."""
+        self._push(read=True, everything=True)
+        self.close()
+
+    def close(self) -> None:
+        self._threads.shutdown()
+        for worker in self._workers.values():
+            worker.close()
+
+    def _push(self, read: bool, everything: bool = False) -> None:
+        for worker in self._workers.values():
+            worker.read(if_unknown=not read)
+            worker.release(everything=everything)
+        for worker in self._workers.values():
+            worker.claim()
+
+    def _post(self, rules: Mapping[str, Rule | None], capacities: Mapping[Link, float]) -> None:
+        with self._lock:
+            if not self._started:
+                self._started = True
+                for worker in self._workers.values():
+                    worker.batch()
+            for link, capacity in capacities.items():
+                for node in self._workers.keys() & link:
+                    self._workers[node].batch().capacities[link] = capacity
+            rising = [self._post_rule(flow, rule) for flow, rule in rules.items()]
+            for rule, nodes in filter(None, rising):
+                freeing = [batch for link in pairwise(rule.path) for batch in self._freeing.get(link, {}).values()]
+                for node in nodes:
+                    self._workers[node].batch().after.update(freeing)
+
+    def _post_rule(self, flow: str, rule: Rule | None) -> tuple[Rule, tuple[str, ...]] | None:
+        """Return the rule with its nodes, if it may have to wait for other bridges."""
+        old, had = self._rules.pop(flow, (None, ()))
+        placed = crossings(rule, self.layout, self._edge)
+        for node in {*had, *placed}:
+            self._workers[node].batch().flows[flow] = placed.get(node)
+        if rule is not None:
+            self._rules[flow] = rule, tuple(placed)
+        if not self._edge:
+            return None
+        in_place = old is not None and rule is not None and old.path == rule.path
+        falls = old is not None and rule is not None and rule.rate < old.rate
+        if old is not None and (falls or not in_place):
+            for link in pairwise(old.path):
+                self._freeing.setdefault(link, {}).update({node: self._workers[node].batch() for node in had})
+        return None if in_place and falls else self._rules.get(flow)
+
+    def _note_gaps(self) -> None:
+        layout, links = self.layout, self._links
+        if bare := [link for link in links if layout.port(*link) is None]:
+            example = " -> ".join(bare[0])
+            self._warn(
+                f"Note: {len(bare):,} of {len(links):,} directed links have no port (so no queues), such as {example}."
+            )
+        between = [(src, dst) for src, dst in links if src in layout.bridges and dst in layout.bridges]
+        if self._edge and (blind := [(src, dst) for src, dst in between if not layout.trusts(dst, src)]):
+            src, dst = blind[0]
+            self._warn(
+                f"Note: node {dst!r} has no port to {src!r}, so it cannot trust marks from there, and gives each "
+                "controlled flow that comes that way a rule of its own. Name the ports at both ends of each link."
+            )
+
+    def _warn(self, sentence: str) -> None:
+        """A note that holds for many bridges is given once."""
+        with self._saying:
+            if sentence not in self._noted:
+                self._sink(sentence)
+            if sentence.startswith("Note:"):
+                self._noted.add(sentence)

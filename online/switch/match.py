@@ -1,6 +1,6 @@
-"""Which packets belong to a flow, as OpenFlow and as tc's u32 classifier spell it."""
+"""Which packets belong to a flow."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from typing import Any
 
@@ -8,11 +8,12 @@ from online.model import InputError, suggest
 from online.model.protocols import PROTOCOLS
 
 Prefix = IPv4Network | IPv6Network
-Key = tuple[int, int, int]
-"""A u32 key: the offset of a 32-bit word in the IP header, its value and its mask."""
 
 FIELDS = ("protocol", "src_ip", "dst_ip", "src_port", "dst_port")
-_WITH_PORTS = {6: "tcp", 17: "udp", 132: "sctp"}
+"""Those that a trace's packet columns have too."""
+TRANSPORTS = {6: "tcp", 17: "udp", 132: "sctp"}
+_ALL_FIELDS = (*FIELDS, "vlan", "dscp")
+_ICMP, _ICMP6 = 1, 58
 _EXAMPLE = '{"protocol": "tcp", "dst_ip": "10.0.0.2", "dst_port": 443}'
 
 
@@ -28,16 +29,33 @@ class Match:
     dst_ip: Prefix | None = None
     src_port: int | None = None
     dst_port: int | None = None
+    vlan: int | None = None
+    dscp: int | None = None
     value: int = field(init=False, compare=False, repr=False)
     mask: int = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.src_ip and self.dst_ip and self.src_ip.version != self.dst_ip.version:
             raise InputError(f"the match mixes IPv4 and IPv6 ({self.src_ip} and {self.dst_ip}). Use one of them.")
-        if self.has_ports and self.protocol not in _WITH_PORTS:
+        if self.has_ports and self.protocol not in TRANSPORTS:
             raise InputError("the match has a port, so it needs a protocol with ports. Give tcp, udp or sctp.")
-        object.__setattr__(self, "value", sum(value << 8 * offset for offset, value, _ in self.keys()))
-        object.__setattr__(self, "mask", sum(mask << 8 * offset for offset, _, mask in self.keys()))
+        if self.version == 6 and self.protocol == _ICMP:
+            object.__setattr__(self, "protocol", _ICMP6)
+        if self.protocol == _ICMP6 and not (self.src_ip or self.dst_ip):
+            object.__setattr__(self, "dst_ip", IPv6Network("::/0"))
+        value = mask = 0
+        for number in self.version, self.protocol, self.src_port, self.dst_port, self.vlan, self.dscp:
+            value, mask = value << 16 | (number or 0), mask << 16 | (0 if number is None else 0xFFFF)
+        for prefix in self.src_ip, self.dst_ip:
+            address, netmask = (0, 0) if prefix is None else (int(prefix.network_address), int(prefix.netmask))
+            value, mask = value << 128 | address, mask << 128 | netmask
+        object.__setattr__(self, "value", value)
+        object.__setattr__(self, "mask", mask)
+
+    @classmethod
+    def marked(cls, dscp: int) -> tuple["Match", ...]:
+        """All packets with this DSCP."""
+        return cls(dscp=dscp), cls(dst_ip=IPv6Network("::/0"), dscp=dscp)
 
     @classmethod
     def parse(cls, given: object) -> "Match":
@@ -45,9 +63,9 @@ class Match:
         if not isinstance(given, dict):
             raise InputError(f"the match is {given!r:.80}. Give an object such as {_EXAMPLE}.")
         for name in given:
-            if name not in FIELDS:
-                hint = suggest(name, FIELDS)
-                raise InputError(f"the match has no field {name!r:.80}.{hint} Use {', '.join(FIELDS)}.")
+            if name not in _ALL_FIELDS:
+                hint = suggest(name, _ALL_FIELDS)
+                raise InputError(f"the match has no field {name!r:.80}.{hint} Use {', '.join(_ALL_FIELDS)}.")
         if all(value is None for value in given.values()):
             raise InputError(f"the match is empty, and would take every packet. Omit it, or give one like {_EXAMPLE}.")
         return cls(
@@ -56,11 +74,13 @@ class Match:
             _prefix("dst_ip", given.get("dst_ip")),
             _number("src_port", given.get("src_port"), 65535),
             _number("dst_port", given.get("dst_port"), 65535),
+            _number("vlan", given.get("vlan"), 4095),
+            _number("dscp", given.get("dscp"), 63),
         )
 
     def as_json(self) -> dict[str, Any]:
         """What `parse` reads."""
-        values = {name: getattr(self, name) for name in FIELDS}
+        values = {name: getattr(self, name) for name in _ALL_FIELDS}
         return {
             name: str(value) if name.endswith("_ip") else value for name, value in values.items() if value is not None
         }
@@ -77,40 +97,21 @@ class Match:
     def openflow(self) -> str:
         """The match in the syntax of ovs-ofctl."""
         family = "ip" if self.version == 4 else "ipv6"
-        transport = _WITH_PORTS.get(self.protocol or 0)
+        transport = TRANSPORTS.get(self.protocol or 0)
         fields = {
             "nw_proto": self.protocol,
             f"{family}_src": self.src_ip,
             f"{family}_dst": self.dst_ip,
             f"{transport}_src": self.src_port,
             f"{transport}_dst": self.dst_port,
+            "dl_vlan": self.vlan,
+            "ip_dscp": self.dscp,
         }
         return ",".join([family, *(f"{name}={value}" for name, value in fields.items() if value is not None)])
 
-    def keys(self) -> tuple[Key, ...]:
-        """The match as u32 keys. Ports are found only where no IP option or extension header comes before them."""
-        protocol_at, src_at, dst_at, ports_at = (9, 12, 16, 20) if self.version == 4 else (6, 8, 24, 40)
-        value, mask = bytearray(44), bytearray(44)
-
-        def put(offset: int, bits: bytes, significant: bytes) -> None:
-            value[offset : offset + len(bits)] = bits
-            mask[offset : offset + len(bits)] = significant
-
-        put(0, bytes([self.version << 4]), b"\xf0")
-        if self.version == 4 and self.has_ports:
-            put(0, b"\x45", b"\xff")
-        for offset, size, number in (
-            (protocol_at, 1, self.protocol),
-            (ports_at, 2, self.src_port),
-            (ports_at + 2, 2, self.dst_port),
-        ):
-            if number is not None:
-                put(offset, number.to_bytes(size), b"\xff" * size)
-        for offset, prefix in (src_at, self.src_ip), (dst_at, self.dst_ip):
-            if prefix is not None:
-                put(offset, prefix.network_address.packed, prefix.netmask.packed)
-        words = ((at, int.from_bytes(value[at : at + 4]), int.from_bytes(mask[at : at + 4])) for at in range(0, 44, 4))
-        return tuple(word for word in words if word[2])
+    def remarked(self, dscp: int | None) -> "Match":
+        """The same packets once they have been given this DSCP, if any."""
+        return self if dscp is None else replace(self, dscp=dscp)
 
 
 def _protocol(given: object) -> int | None:

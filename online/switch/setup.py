@@ -1,26 +1,16 @@
-"""What a host holds, or should hold, for the controlled flows."""
+"""What a bridge holds or should hold, as data, and the two steps that lead from the one to the other."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from hashlib import blake2b
 from typing import NamedTuple
-from urllib.parse import quote
 
-from online.switch.layout import Layout
-from online.switch.match import Key, Match
+from online.switch.match import Match
 
 PACKET_BITS = 1514 * 8
 """Also the least rate, per second: htb goes no lower, and Open vSwitch reads a max-rate of 0 as no limit."""
-MAX_QUEUES = 0xF000 - 1
-"""Open vSwitch accepts higher queue ids, but makes no class for them."""
-MAX_FILTERS = 2000
-"""Each filter has a u32 table of its own, and the kernel numbers at most 2,046 of them on one port."""
 COOKIE_MASK = 0xFFFFFF << 40
 OWNER_KEY = "f2arm-owner"
 FLOW_KEY = "f2arm-flow"
-_BURST_SECONDS = 0.01
-_BUFFER_SECONDS = 0.02
-_LEAST_BUFFER = 20
-_SEEN = 1 << 31
 
 Slot = tuple[str, int]
 """A port and a queue id. Queue 0 carries all uncontrolled traffic."""
@@ -35,81 +25,71 @@ class Rule(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """A row of the Queue table, in bit/s and bits. `label` names its flow, and is empty for queue 0."""
+    """In bit/s and bits. `label` names its flow, and is empty in a shared queue. A lower `priority` is served first."""
 
     label: str
     min_rate: int
     max_rate: int
     burst: int
+    priority: int = 0
 
 
-class Filter(NamedTuple):
-    """A tc filter that sends packets to a queue's class."""
+class Entry(NamedTuple):
+    """An OpenFlow rule in the layout's table. It may set the packet's queue and its DSCP, and then hands it on."""
 
-    protocol: str
-    keys: tuple[Key, ...]
-    queue: int
-
-
-@dataclass(frozen=True)
-class Entry:
-    """An OpenFlow rule. Its cookie holds a digest of its text, so only the queue that it sets is compared."""
-
-    queue: int | None
-    text: str = field(default="", compare=False)
+    match: Match
+    priority: int
+    in_port: str | None = None
+    queue: int | None = None
+    dscp: int | None = None
 
 
 @dataclass
 class Setup:
-    """Port rates in bit/s; queues, their buffers in packets and their filters; entries by bridge and cookie."""
+    """ports:    the bit/s that each is shaped to.
+    entries:  by cookie, which holds a digest of the entry. None is a rule of ours whose content is not vouched for.
+    steering: what each queue's packets look like as they leave, for datapaths that ignore set_queue.
+    """
 
     ports: dict[str, int] = field(default_factory=dict)
     queues: dict[Slot, Queue] = field(default_factory=dict)
-    buffers: dict[Slot, int] = field(default_factory=dict)
-    filters: dict[Slot, Filter] = field(default_factory=dict)
-    entries: dict[tuple[str, int], Entry] = field(default_factory=dict)
-
-    def add_queue(self, slot: Slot, queue: Queue, buffered: bool) -> None:
-        self.queues[slot] = queue
-        if buffered:
-            self.buffers[slot] = max(_LEAST_BUFFER, round(queue.max_rate * _BUFFER_SECONDS / PACKET_BITS))
+    entries: dict[int, Entry | None] = field(default_factory=dict)
+    steering: dict[Slot, tuple[Match, ...]] = field(default_factory=dict)
 
 
-def wire_rate(rate: float, layout: Layout) -> int:
-    """The bit/s to program, so that `rate` Mbit/s of payload pass."""
-    return max(PACKET_BITS, round(rate * 1e6 * (1 + layout.overhead)))
+@dataclass
+class Step:
+    """Changes to a setup. None removes; a queue's steering goes with it."""
+
+    ports: dict[str, int | None] = field(default_factory=dict)
+    queues: dict[Slot, Queue | None] = field(default_factory=dict)
+    entries: dict[int, Entry | None] = field(default_factory=dict)
+    steering: dict[Slot, tuple[Match, ...]] = field(default_factory=dict)
 
 
-def flow_queue(label: str, bits: int) -> Queue:
-    """A queue that reserves and caps one rate. The burst lets it catch up after a late timer."""
-    return Queue(label, bits, bits, max(PACKET_BITS, round(bits * _BURST_SECONDS)))
+def advance(held: Setup, wanted: Setup, slots: Iterable[Slot], cookies: Iterable[int]) -> tuple[Step, Step]:
+    """Make `held` equal to `wanted` in its ports and at these keys, and return what that takes.
 
-
-def shared_queue(bits: int) -> Queue:
-    """Queue 0: it reserves next to nothing, and borrows what the controlled flows leave of a port's `bits`."""
-    return Queue("", PACKET_BITS, bits, PACKET_BITS)
-
-
-def flow_label(flow: str) -> str:
-    """A flow's id, short and free of any character that the commands give a meaning."""
-    label = quote(flow, safe="", errors="surrogatepass")
-    return label if 0 < len(label) <= 80 else f"{label[:47]}+{blake2b(label.encode(), digest_size=16).hexdigest()}"
-
-
-def flow_entry(match: Match, queue: int, layout: Layout) -> tuple[int, Entry]:
-    """The cookie and rule that set a packet's queue and hand it on to the operator's rules.
-
-    Without a `next_table` the packet is looked up in the same table again, marked so that this rule passes it over.
+    The first step removes and lowers, and the second raises and adds, so no link is overbooked in between.
     """
-    if layout.next_table is None:
-        onward = f"set_field:{_SEEN:#x}/{_SEEN:#x}->reg15,resubmit(,{layout.table})"
-        text = f"reg15=0/{_SEEN:#x},{match.openflow()},actions=set_queue:{queue},{onward}"
-    else:
-        text = f"{match.openflow()},actions=set_queue:{queue},goto_table:{layout.next_table}"
-    text = f"table={layout.table},priority={layout.priority},{text}"
-    cookie = layout.cookie | queue << 24 | int.from_bytes(blake2b(text.encode(), digest_size=3).digest())
-    return cookie, Entry(queue, f"cookie={cookie:#x},{text}")
-
-
-def tc_class(queue: int) -> str:
-    return f"1:{queue + 1:x}"
+    release, claim = Step(), Step()
+    for port in held.ports | wanted.ports:
+        if (bits := wanted.ports.get(port)) != held.ports.get(port):
+            (release if bits is None or bits < held.ports.get(port, 0) else claim).ports[port] = bits
+    held.ports = dict(wanted.ports)
+    for slot in slots:
+        old, new = held.queues.pop(slot, None), wanted.queues.get(slot)
+        if new != old:
+            (release if new is None or (old and new.max_rate < old.max_rate) else claim).queues[slot] = new
+        steered = held.steering.pop(slot, None)
+        if new is not None:
+            held.queues[slot], held.steering[slot] = new, wanted.steering[slot]
+            if steered != wanted.steering[slot]:
+                claim.steering[slot] = wanted.steering[slot]
+    for cookie in cookies:
+        if (entry := wanted.entries.get(cookie)) is None and cookie in held.entries:
+            release.entries[cookie] = None
+            del held.entries[cookie]
+        elif entry != held.entries.get(cookie):
+            claim.entries[cookie] = held.entries[cookie] = entry
+    return release, claim

@@ -20,7 +20,7 @@ DRY = "--switches", "switches.toml", "--dry-run"
 
 @pytest.fixture(autouse=True)
 def switches(tmp_path, monkeypatch):
-    monkeypatch.setattr("online.switch.driver.execute", lambda command: pytest.fail(f"a dry run ran {command}"))
+    monkeypatch.setattr("online.switch.ovs.connection.Connection.send", lambda *_: pytest.fail("a dry run connected"))
     (tmp_path / "switches.toml").write_text(SWITCHES)
 
 

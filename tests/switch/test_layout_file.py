@@ -27,7 +27,7 @@ def test_settings_and_ports_are_read(read, tmp_path, encoding):
     ("text", "line", "said"),
     [
         ("", None, "no link has a port"),
-        ("a = = 1", None, "not TOML"),
+        ("a = = 1", 1, "not TOML"),
         (f"format_version = 2\n{NODE}", 1, "Upgrade"),
         (f"table = 0\ntabel = 1\n{NODE}", 2, "Did you mean 'table'"),
         (f'table = "0"\n{NODE}', 1, "whole number"),

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from online.live.flows import Flow, MatchIndex
 from online.model import InputError, Join
 from online.switch import Match
+from online.switch.ovs.filters import keys
 
 CHOICES = {
     "protocol": [6, 17],
@@ -38,10 +39,12 @@ def taken_by(item):
 def test_the_tc_keys_take_exactly_the_matching_packets(item):
     def passes(protocol, src, dst, src_port, dst_port):
         ends = ip_address(src).packed, ip_address(dst).packed
-        header = struct.pack("!BBHIBBH4s4sHH", 0x45, 0, 1500, 7, 64, protocol, 0, *ends, src_port, dst_port)
-        return all(int.from_bytes(header[at : at + 4]) & mask == value for at, value, mask in keys)
+        header = struct.pack(
+            "!6xHBBHIBBH4s4sHH", 0x0800, 0x45, 0, 1500, 7 << 16, 64, protocol, 0, *ends, src_port, dst_port
+        )
+        return all(int.from_bytes(header[at + 8 : at + 12]) & mask == value for at, value, mask in words)
 
-    keys = Match.parse(item).keys()
+    words = keys(Match.parse(item))
     assert {packet for packet in PACKETS if passes(*packet)} == taken_by(item)
     assert Match.parse(Match.parse(item).as_json()) == Match.parse(item)
 
@@ -61,7 +64,7 @@ def test_the_index_finds_a_rival_exactly_when_a_packet_would_match_twice(items):
 def test_ipv6_is_spelled_as_such():
     match = Match.parse({"protocol": "UDP", "dst_ip": "2001:db8::1", "dst_port": "53"})
     assert match.openflow() == "ipv6,nw_proto=17,ipv6_dst=2001:db8::1/128,udp_dst=53"
-    assert {(4, 17 << 8, 0xFF00), (24, 0x20010DB8, 0xFFFFFFFF), (40, 53, 0xFFFF)} < set(match.keys())
+    assert {(4, 17 << 8, 0xFF00), (24, 0x20010DB8, 0xFFFFFFFF), (40, 53, 0xFFFF)} < set(keys(match))
 
 
 def test_a_port_may_be_written_as_a_data_frame_writes_it():
