@@ -14,7 +14,7 @@ import typer
 
 from online.cli import commands
 from online.cli.help import GroupedHelp
-from online.model import InputError
+from online.model import AlgorithmError, InputError
 
 
 def _print_version(asked: bool) -> None:
@@ -55,3 +55,6 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    except AlgorithmError as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)

@@ -41,6 +41,14 @@ class GroupedHelp(TyperCommand):
         ctx.meta[_ALL] = _ALL in args
         return super().parse_args(ctx, ["--help"] if _ALL in args else args)
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [each for each in self.params if each.param_type_name == "argument"]
+        names = [each.metavar or str(each.name).upper() for each in arguments]
+        return [
+            *(name if each.required else f"[{name}]" for name, each in zip(names, arguments, strict=True)),
+            "[FLAGS]",
+        ]
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         width = max(60, min(shutil.get_terminal_size((100, 24)).columns, 120))
         groups = entries(self)

@@ -15,7 +15,7 @@ from online.experiments.inputs import Inputs, prepare
 from online.experiments.scenario import Scenario, load_scenario
 from online.experiments.staging import check_folder, staged, write_json
 from online.manager.schedule import check_periods
-from online.model.folder import FOLDER_VERSION, REPORT, SUMMARY
+from online.model.folder import FOLDER_VERSION, REPORT, SUMMARY, compared_folders
 from online.replay import replay
 
 _PACKAGES = ("f2arm", "highspy", "networkx", "numba", "numpy", "simpy", "topohub")
@@ -39,12 +39,14 @@ def run(
     `progress` is called now and then with the events replayed so far and their total.
     """
     chosen = scenario.replace(**settings) if isinstance(scenario, Scenario) else load_scenario(scenario, **settings)
-    out = run_folder(chosen)
+    out = check_run(chosen)
     return run_prepared(chosen, prepare(chosen), out, report=report, progress=progress)
 
 
-def run_folder(scenario: Scenario) -> Path | None:
-    """The scenario's `out`, checked."""
+def check_run(scenario: Scenario) -> Path | None:
+    """Refuse what would fail only once the traffic is read or other runs are done. Return the scenario's `out`."""
+    for algorithm in scenario.algorithms:
+        registry.check(scenario.replace(algorithm=algorithm).control if scenario.compare else scenario.control)
     return None if scenario.out is None else check_folder(Path(scenario.out), ("run", "comparison"))
 
 
@@ -81,13 +83,14 @@ def _compare(
         if progress is not None:
             progress(len(runs) * total + done, len(scenario.compare) * total)
 
-    for name in scenario.compare:
+    names = compared_folders(map(registry.name_of, scenario.compare))
+    for algorithm, name in zip(scenario.compare, names, strict=True):
         own = None if folder is None else folder / name
-        runs.append(run_prepared(scenario.replace(algorithm=name), inputs, own, report=report, progress=advance))
+        runs.append(run_prepared(scenario.replace(algorithm=algorithm), inputs, own, report=report, progress=advance))
     if folder is not None and report:
         from online.report import write_comparison
 
-        write_comparison([folder / name for name in scenario.compare], folder / REPORT)
+        write_comparison([folder / name for name in names], folder / REPORT)
     settings = json.loads(json.dumps(scenario.settings()))
     return {"format_version": FOLDER_VERSION, "kind": "comparison", "runs": runs, "settings": settings}
 
@@ -111,13 +114,16 @@ def _replay(
         "format_version": FOLDER_VERSION,
         "topology": scenario.topology,
         "trace": scenario.source,
-        "algorithm": control.algorithm,
+        "algorithm": registry.name_of(control.algorithm),
         "updates": registry.update_mode(control),
         "period": scenario.period,
         "recompute_on_drift": scenario.recompute_on_drift,
         "delay": scenario.delay,
         "margin": control.margin,
         "seed": control.seed,
+        "enforce": control.enforce,
+        "rule_budget": control.rule_budget,
+        "switch_budget": control.switch_budget,
         **asdict(measures),
         "nodes": [asdict(node) for node in inputs.network.nodes],
         "notes": inputs.notes,

@@ -2,13 +2,15 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from online.algorithms import registry
-from online.experiments.scenario_file import FILES, read_scenario_file
+from online.experiments.scenario_file import FILES, placed_algorithm, read_scenario_file
 from online.model.errors import InputError, Origin, shown, suggest
 from online.settings import Control, Input, ReadOptions, Settings, Timing, Traffic, forms, setting
 from online.settings.declaration import Form, SettingError, declared, form_of
@@ -44,7 +46,7 @@ class Scenario(ReadOptions, Timing, Control, Traffic, Input, kw_only=True):
 
     description: str | None = setting(None, forms.TEXT, "Printed above the results.")
     out: str | None = setting(None, forms.PATH, "The folder for the results.")
-    compare: tuple[str, ...] = setting(
+    compare: tuple[str | type, ...] = setting(
         (), forms.several(form_of(Control, "algorithm")), "Algorithms to run side by side."
     )
     classes: tuple[FlowClass, ...] = setting((), _CLASSES, "Rules that give flows a demand and a priority.")
@@ -64,6 +66,11 @@ class Scenario(ReadOptions, Timing, Control, Traffic, Input, kw_only=True):
     @property
     def control(self) -> Control:
         return self.part(Control)
+
+    @property
+    def algorithms(self) -> tuple[str | type, ...]:
+        """Those that a run replays."""
+        return self.compare or (self.algorithm,)
 
     @property
     def reading(self) -> ReadOptions:
@@ -116,16 +123,31 @@ class Scenario(ReadOptions, Timing, Control, Traffic, Input, kw_only=True):
         for name in FILES:
             if isinstance(path := written.get(name), str) and os.path.exists(path):
                 written[name] = os.path.realpath(path)
-        return written
+        names = list(map(stored_name, self.algorithms))
+        return written | ({"compare": names} if self.compare else {"algorithm": names[0]})
+
+    def refuse_code(self, name: str, algorithms: Sequence[str | type]) -> None:
+        """A file never loads code by itself: raise an error if its setting `name` names a user's class."""
+        if (origin := self.origin(name)) and (own := next(filter(registry.is_own, algorithms), None)):
+            beside = partial(os.path.join, os.path.dirname(origin.file))
+            flag = shlex.quote(",".join(placed_algorithm(str(each), beside) for each in algorithms))
+            problem = f"{name} names {own!r}, and a file never loads code by itself."
+            raise InputError(f"{problem} If you trust that code, pass --{name} {flag} too.", origin)
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         return ((name, getattr(self, name)) for name in declared(Scenario))
+
+
+def stored_name(algorithm: str | type) -> str:
+    """The text that names an algorithm from any folder."""
+    return placed_algorithm(registry.name_of(algorithm), os.path.abspath)
 
 
 def load_scenario(path: str | os.PathLike[str] | None = None, **settings: Any) -> Scenario:
     """Read a TOML scenario, or the settings of a run's summary.json. `settings` win over the file, or stand alone.
 
     A setting is written as in a file: `period="5min"` or `period=300`. None restores a default, or turns `period` off.
+    A file that names an algorithm of your own is refused, unless `settings` give the algorithm.
     """
     if path is None:
         return _build({}, settings)
@@ -155,6 +177,8 @@ def _build(base: Mapping[str, Any], over: Mapping[str, Any], file: TomlFile | No
     except SettingError as error:
         raise placed(error) from None
     vars(scenario).update(given=given, _file=file, _in_file=standing if file else {})
+    scenario.refuse_code("algorithm", [scenario.algorithm])
+    scenario.refuse_code("compare", scenario.compare)
     for name, check in _JOINT_CHECKS:
         try:
             if name in given:
@@ -162,6 +186,15 @@ def _build(base: Mapping[str, Any], over: Mapping[str, Any], file: TomlFile | No
         except InputError as error:
             raise placed(SettingError.of(name, error)) from None
     return scenario
+
+
+def check_algorithms(algorithms: Sequence[str | type]) -> None:
+    """Refuse a list with an unknown name, or with two classes that results could not tell apart."""
+    names = list(map(registry.name_of, algorithms))
+    for name in names:
+        registry.check_name(name)
+        if names.count(name) > 1:
+            raise InputError(f"two algorithms are called {name!r}. Give each class a name of its own.")
 
 
 def _unknown(name: str, value: object) -> str:
@@ -196,8 +229,15 @@ def _displaced(base: Mapping[str, Any], over: Mapping[str, Any]) -> set[str]:
 
 
 def _check_compare(scenario: Scenario) -> None:
+    check_algorithms(scenario.compare)
     if "algorithm" in scenario.given:
         raise InputError("--compare lists algorithms, and --algorithm names one. Give one of them.")
+
+
+def _check_updates(scenario: Scenario) -> None:
+    """Among several algorithms, local updates are for those that have them."""
+    if scenario.updates == "local" and not scenario.compare:
+        registry.check(Control(scenario.algorithm, "local"))
 
 
 def _check_sizing(scenario: Scenario) -> None:
@@ -219,8 +259,7 @@ _JOINT_CHECKS: list[tuple[str, Callable[[Scenario], object]]] = [
     ("compare", _check_compare),
     ("capacity", _check_sizing),
     ("algorithm", lambda scenario: registry.check_name(scenario.algorithm)),
-    ("compare", lambda scenario: [registry.check_name(name) for name in scenario.compare]),
-    ("updates", lambda scenario: registry.is_own(scenario.algorithm) or registry.check(scenario.control)),
+    ("updates", _check_updates),
     *((name, _check_synthetic(name)) for name in _TRAFFIC),
     ("duration", lambda scenario: scenario.traffic),
 ]

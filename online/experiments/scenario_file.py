@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,17 @@ def _parse_summary(text: str, name: str) -> dict[str, Any]:
     if not isinstance(summary.get("settings"), dict):
         raise InputError("this is neither a TOML scenario nor the summary.json of a run. Pass one.", Origin(name))
     return {**summary["settings"], "format_version": summary.get("format_version")}
+
+
+def names_file(algorithm: str) -> bool:
+    """Whether it is FILE.py:NAME."""
+    return algorithm.rpartition(":")[0].lower().endswith(".py")
+
+
+def placed_algorithm(algorithm: str, place: Callable[[str], str]) -> str:
+    """FILE.py:NAME with `place(FILE.py)` as its file. Any other algorithm stays as it is."""
+    file, _, name = algorithm.rpartition(":")
+    return f"{place(file)}:{name}" if names_file(algorithm) else algorithm
 
 
 def _resolve(setting: str, value: object, folder: Path) -> object:

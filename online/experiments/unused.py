@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 
+from online.algorithms.registry import is_own
 from online.experiments.scenario import Scenario
 
 
 def _runs(*algorithms: str) -> Callable[[Scenario], bool]:
-    return lambda scenario: not set(algorithms).isdisjoint(scenario.compare or [scenario.algorithm])
+    """A user's own algorithm may read any setting."""
+    return lambda scenario: any(name in algorithms or is_own(name) for name in scenario.algorithms)
 
 
 _NEEDS: dict[str, tuple[str, Callable[[Scenario], bool]]] = {

@@ -1,7 +1,8 @@
 """Plotly figures as plain JSON, in one style. Series differ in marker as well as in colour."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import chain, count
 from typing import Any
 
 Json = dict[str, Any]
@@ -11,7 +12,7 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION = "#0072b2", "#e69f00", "#009e73", "
 INK, GREY, GRID = "#1c2733", "#7b8794", "#e9edf1"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, INK, GREY)
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x")
-STYLES = {"jfsrd": 0, "lean": 1, "exact": 2, "baseline": 3, "tcp": 7}
+STYLES = {"jfsrd": 0, "lean": 1, "exact": 2, "baseline": 3, "greedy": 4, "tcp": 7}
 """Each algorithm has one look, on every page."""
 _FONT = 'system-ui, "Segoe UI", "Liberation Sans", sans-serif'
 
@@ -19,6 +20,14 @@ _FONT = 'system-ui, "Segoe UI", "Liberation Sans", sans-serif'
 def plain(text: str) -> str:
     """Text that Plotly shows as it is: it would otherwise obey tags such as <a> and <b>."""
     return escape(text.encode(errors="backslashreplace").decode(), quote=False)
+
+
+def styles(algorithms: Iterable[str]) -> dict[str, int]:
+    """Those with no look of their own take the looks that the others leave free."""
+    names = list(dict.fromkeys(algorithms))
+    taken = {STYLES[name] for name in names if name in STYLES}
+    free = (style for style in chain((5, 6, 4, 3, 2, 1, 0), count(len(PALETTE))) if style not in taken)
+    return {name: STYLES[name] if name in STYLES else next(free) for name in names}
 
 
 def colour(style: int) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from online.model import InputError, Origin
-from online.model.folder import REPORT, SUMMARY
+from online.model.folder import REPORT, SUMMARY, compared_folders
 from online.report.comparison_page import write_comparison
 from online.report.run_page import draw_run
 from online.report.saved import Comparison, checked, read_run, read_summary
@@ -44,7 +44,8 @@ def _saved_in(path: Path) -> list[Path]:
     if os.path.exists(path / SUMMARY):
         if (summary := read_summary(path)).get("kind") != "comparison":
             return [path]
-        return [path / run.algorithm for run in checked(Comparison, summary, path / SUMMARY).runs]
+        runs = checked(Comparison, summary, path / SUMMARY).runs
+        return [path / name for name in compared_folders(run.algorithm for run in runs)]
     if not os.path.isdir(path):
         problem = "this is a file" if os.path.exists(path) else "there is no such folder"
         raise InputError(f"{problem}. Give the --out folder of `f2arm run` or `f2arm tune`.", Origin(str(path)))

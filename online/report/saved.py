@@ -62,7 +62,7 @@ class Run(Measures):
 
 
 class Compared(Saved):
-    algorithm: Annotated[str, Field(pattern=r"^\w+$")]
+    algorithm: str
 
 
 class Comparison(Saved):

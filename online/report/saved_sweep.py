@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from online.model.measures import Amount
+from online.model.measures import Amount, Count
 from online.report import text
 from online.report.saved import Run, Saved
 
@@ -22,14 +22,20 @@ class Setting(Saved):
     margin: Amount
     period: Amount | None
     recompute_on_drift: Amount | None
+    rule_budget: Count | None = None
 
     @property
     def name(self) -> str:
-        return text.setting(self.algorithm, self.margin, self.period, self.recompute_on_drift)
+        return text.setting(self.algorithm, self.margin, self.period, self.recompute_on_drift, self.rule_budget)
 
     @property
     def family(self) -> str:
         """All but the schedule."""
+        return self.method + ("" if self.rule_budget is None else f", budget {self.rule_budget:,}")
+
+    @property
+    def method(self) -> str:
+        """The algorithm and its margin."""
         return self.algorithm + (f", margin {text.exact_percent(self.margin)}" if self.margin else "")
 
     @property
@@ -39,6 +45,8 @@ class Setting(Saved):
 
 
 class Candidate(Setting):
+    """The measures with a default are missing from the sweeps of the first release."""
+
     recommended: bool
     nearest: bool
     front: bool
@@ -52,6 +60,16 @@ class Candidate(Setting):
     compute_seconds: Mean
     violation_seconds: Mean
     active_mean: Mean
+    port_queues_max: Mean | None = None
+    rule_changes_per_event: Mean | None = None
+    unmet_share: Mean | None = None
+
+    def figure(self, measure: str) -> Mean:
+        """As it is shown: a share is in percent."""
+        figure: Mean = getattr(self, measure)
+        return (
+            Mean(mean=100 * figure.mean, ci95=figure.ci95 and 100 * figure.ci95) if measure == "unmet_share" else figure
+        )
 
     @property
     def verdict(self) -> str:
@@ -92,6 +110,14 @@ class Sweep(Saved):
         return len({run.seed for run in self.runs})
 
     @property
+    def varies_budget(self) -> bool:
+        return len({one.rule_budget for one in self.candidates}) > 1
+
+    @property
+    def varies_schedule(self) -> bool:
+        return len({one.when for one in self.candidates}) > 1
+
+    @property
     def faults(self) -> list[str]:
         """A sentence for each error, with the runs that ended in it."""
         runs: dict[str, list[str]] = {}
@@ -109,4 +135,6 @@ class Sweep(Saved):
             f"{text.count(first.events, 'event')} of {first.traffic_name} over {text.duration(first.duration)}",
             f"{text.count(len(self.candidates), 'setting')}, {text.count(self.seeds, 'seed')}",
         ]
-        return "; ".join([*parts, f"delay {text.duration(first.delay)}"] if first.delay else parts)
+        if first.delay:
+            parts.append(f"delay {text.duration(first.delay)}")
+        return "; ".join([*parts, *text.enforcement(self.settings)])

@@ -1,7 +1,7 @@
-"""A sweep's charts: each measure against the period, and controlled flows against what they cost."""
+"""A sweep's charts: each measure against the period or the budget, and controlled flows against what they cost."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from online.report import charts
@@ -15,13 +15,16 @@ TITLES = {
     "violation_seconds": "Short (flow-seconds)",
     "controlled_max": "Controlled flows (peak)",
     "switch_rules_max": "Rules on one switch (peak)",
+    "port_queues_max": "Queues on one port (peak)",
+    "unmet_share": "Unmet demand (% of all)",
+    "rule_changes_per_event": "Rule changes (per event)",
 }
 _DASHES = ("solid", "dash", "dashdot", "longdash", "longdashdot")
 _MOST_LABELS = 60
 
 
 class Line(NamedTuple):
-    """The settings that differ only in their period, or only in their drift threshold."""
+    """The settings that differ only in their period, only in their drift threshold, or only in their budget."""
 
     name: str
     members: list[Candidate]
@@ -30,7 +33,7 @@ class Line(NamedTuple):
     drift: bool
 
     def trace(self, x: Sequence[float | str], measure: str) -> Json:
-        figures = [getattr(member, measure) for member in self.members]
+        figures = [member.figure(measure) for member in self.members]
         y, errors = [figure.mean for figure in figures], [figure.ci95 for figure in figures]
         trace = charts.series(self.name, x, y, style=self.style, errors=errors)
         if "error_y" in trace:  # no measure is below zero
@@ -44,11 +47,30 @@ class Line(NamedTuple):
         return trace | {"hovertext": list(map(_hover, self.members)), "hoverinfo": "text"}
 
 
+def measures(candidate: Candidate) -> dict[str, str]:
+    """The titles of those that its sweep recorded."""
+    return {measure: title for measure, title in TITLES.items() if getattr(candidate, measure) is not None}
+
+
+def against_budget(sweep: Sweep, measure: str) -> Json:
+    """A setting with no budget stands at the most rules that it used."""
+
+    def rules(candidate: Candidate) -> float:
+        return candidate.controlled_max.mean if candidate.rule_budget is None else candidate.rule_budget
+
+    lines = _lines(sweep, lambda one: f"{one.method}, {one.when}" if sweep.varies_schedule else one.method, rules)
+    traces = [line.trace(list(map(rules, line.members)), measure) for line in lines]
+    if chosen := sweep.chosen:
+        traces.append(_ring(chosen, rules(chosen), chosen.figure(measure).mean))
+    x = charts.axis("Rule budget (controlled flows)", rangemode="tozero")
+    return charts.figure(traces, x, charts.axis(TITLES[measure], **_scale(sweep, measure, math.inf)), height=340)
+
+
 def against_period(sweep: Sweep, measure: str) -> Json:
     ticks = [_tick(one) for one in sorted(sweep.candidates, key=_place)]
-    traces = [line.trace(list(map(_tick, line.members)), measure) for line in _lines(sweep)]
+    traces = [line.trace(list(map(_tick, line.members)), measure) for line in _period_lines(sweep)]
     if chosen := sweep.chosen:
-        traces.append(_ring(chosen, _tick(chosen), getattr(chosen, measure).mean))
+        traces.append(_ring(chosen, _tick(chosen), chosen.figure(measure).mean))
     title = "Period" + (", or drift threshold" if any(one.recompute_on_drift for one in sweep.candidates) else "")
     x = charts.axis(
         title, type="category", tickfont={"size": 11}, categoryorder="array", categoryarray=list(dict.fromkeys(ticks))
@@ -83,7 +105,7 @@ def front_figure(sweep: Sweep, cost: str) -> Json:
     xs, ys = zip(*map(point, sweep.candidates), strict=True)
     labelled = _labelled(sweep, list(zip(_pixels(xs, across, 480), _pixels(ys, up, 290), strict=True)))
     traces = [front]
-    for line in _lines(sweep):
+    for line in _period_lines(sweep):
         trace = line.trace([point(member)[0] for member in line.members], "controlled_mean")
         trace["line"]["width"] = 1
         trace.pop("error_y", None)
@@ -99,16 +121,24 @@ def front_figure(sweep: Sweep, cost: str) -> Json:
     return figure
 
 
-def _lines(sweep: Sweep) -> Iterator[Line]:
-    margins = sorted({candidate.margin for candidate in sweep.candidates})
+def _period_lines(sweep: Sweep) -> Iterator[Line]:
+    return _lines(sweep, lambda one: one.family, _place)
+
+
+def _lines(sweep: Sweep, family: Callable[[Candidate], str], place: Callable[[Candidate], Any]) -> Iterator[Line]:
+    """Two for each family at most: on a period, and on drift. An algorithm's families are variants of its look."""
+    styles = charts.styles(one.algorithm for one in sweep.candidates)
     groups: dict[tuple[str, bool], list[Candidate]] = {}
     for candidate in sweep.candidates:
-        groups.setdefault((candidate.family, candidate.recompute_on_drift is not None), []).append(candidate)
-    for (family, drift), members in groups.items():
-        style, variant = charts.STYLES.get(members[0].algorithm, 4), margins.index(members[0].margin)
-        if len({candidate.algorithm for candidate in sweep.candidates}) == 1:  # the colours are free for the margins
+        groups.setdefault((family(candidate), candidate.recompute_on_drift is not None), []).append(candidate)
+    variants: dict[str, dict[str, int]] = {algorithm: {} for algorithm in styles}
+    for (name, drift), members in groups.items():
+        style, seen = styles[members[0].algorithm], variants[members[0].algorithm]
+        variant = seen.setdefault(name, len(seen))
+        if len(styles) == 1:  # the colours are free for the variants
             style, variant = style + variant, 0
-        yield Line(f"{family}, on drift" if drift else family, sorted(members, key=_place), style, variant, drift)
+        label = f"{name}, on drift" if drift and members[0].when not in name else name
+        yield Line(label, sorted(members, key=place), style, variant, drift)
 
 
 def _tick(candidate: Candidate) -> str:
@@ -120,7 +150,7 @@ def _place(candidate: Candidate) -> tuple[float, float]:
 
 
 def _hover(candidate: Candidate) -> str:
-    figures = (f"{title}: {getattr(candidate, measure)}" for measure, title in TITLES.items())
+    figures = (f"{title}: {candidate.figure(measure)}" for measure, title in measures(candidate).items())
     lines = map(charts.plain, filter(None, [candidate.verdict, *figures]))
     return "<br>".join([f"<b>{charts.plain(candidate.name)}</b>", *lines])
 
@@ -133,7 +163,7 @@ def _ring(chosen: Candidate, x: float | str, y: float) -> Json:
 
 def _scale(sweep: Sweep, measure: str, ratio: float) -> Json:
     """Logarithmic where the values span more than `ratio` and none is zero; else from zero."""
-    values = [getattr(candidate, measure).mean for candidate in sweep.candidates]
+    values = [candidate.figure(measure).mean for candidate in sweep.candidates]
     if 0 < ratio * min(values) < max(values):
         low, high = math.log10(min(values)), math.log10(max(values))
         span = [low - 0.1 * (high - low), high + 0.1 * (high - low)]

@@ -11,7 +11,9 @@ from online.report.page import Html, Tile
 from online.report.run_page import reading_notes, settings_table, versions_line
 from online.report.saved import checked
 from online.report.saved_sweep import Candidate, Sweep
-from online.report.sweep_charts import TITLES, against_period, front_figure
+from online.report.sweep_charts import against_budget, against_period, front_figure, measures
+
+_BY_BUDGET = ("unmet_share", "rule_changes_per_event", "switch_rules_max", "port_queues_max")
 
 
 def write_sweep_report(summary: Mapping[str, Any], path: Path) -> Path:
@@ -22,7 +24,7 @@ def draw_sweep(sweep: Sweep, path: Path) -> Path:
     first = sweep.runs[0]
     return page.write_page(
         path,
-        f"How often to recompute on {first.network_name}",
+        f"{'What a rule budget buys' if sweep.varies_budget else 'How often to recompute'} on {first.network_name}",
         sweep.scope.replace("; ", " · "),
         *_conclusion(sweep),
         *_failures(sweep),
@@ -46,11 +48,12 @@ def _headline(chosen: Candidate) -> list[Tile]:
     number, violations = text.number, chosen.violation_seconds.mean
     flows = f"mean, of {number(chosen.active_mean.mean)} active; peak {number(chosen.controlled_max.mean)}"
     recomputations = f"with {text.count(chosen.recomputations.mean, 'recomputation')}"
+    queues = f"; {text.count(chosen.port_queues_max.mean, 'queue')} on one port" if chosen.port_queues_max else ""
     return [
         Tile("Controlled flows", number(chosen.controlled_mean.mean), flows, "good"),
         Tile("Rule changes", number(chosen.rule_rate.mean), "a second"),
         Tile("Flows short", number(violations), "flow-seconds below grant", "bad" if violations else ""),
-        Tile("Rules on one switch", number(chosen.switch_rules_max.mean), "at the peak"),
+        Tile("Rules on one switch", number(chosen.switch_rules_max.mean), f"at the peak{queues}"),
         Tile("Compute time", text.duration(chosen.compute_seconds.mean), recomputations),
     ]
 
@@ -64,14 +67,32 @@ def _failures(sweep: Sweep) -> Iterator[Html]:
 def _evidence(sweep: Sweep) -> Iterator[Html]:
     if not sweep.candidates:
         return
+    titles = measures(sweep.candidates[0])
+    spread = f"Means over {sweep.seeds} seeds, with 95% confidence intervals." if sweep.seeds > 1 else ""
+    if sweep.varies_budget:
+        figures = (page.chart(against_budget(sweep, name)) for name in _BY_BUDGET if name in titles)
+        note = f"{spread} Unmet demand includes overload, which no rule cures."
+        if any(one.rule_budget is None for one in sweep.candidates):
+            note += " A setting with no budget stands at the most rules that it used."
+        yield page.section("Unmet demand against rules", page.columns(*figures), note=note)
+    if sweep.varies_schedule or not sweep.varies_budget:
+        yield from _by_period(sweep, spread)
+    yield _every_setting(sweep, spread)
+
+
+def _by_period(sweep: Sweep, spread: str) -> Iterator[Html]:
     fronts = (page.chart(front_figure(sweep, cost)) for cost in ("rule_rate", "compute_seconds"))
     note = "Lower and further left is better. Drag to zoom, double-click to reset."
     if not all(candidate.serves for candidate in sweep.candidates):
         note += " Faint points save rules by leaving flows short, and are kept off the front."
     yield page.section("Controlled flows against their cost", page.columns(*fronts), note=note)
-    spread = f"Means over {sweep.seeds} seeds, with 95% confidence intervals." if sweep.seeds > 1 else ""
-    measures = (page.chart(against_period(sweep, measure)) for measure in TITLES)
-    yield page.section("Each measure against the period", page.columns(*measures), note=spread)
+    shown = [measure for measure in measures(sweep.candidates[0]) if measure != "rule_changes_per_event"]
+    figures = (page.chart(against_period(sweep, measure)) for measure in shown)
+    yield page.section("Each measure against the period", page.columns(*figures), note=spread)
+
+
+def _every_setting(sweep: Sweep, spread: str) -> Html:
+    titles = measures(sweep.candidates[0])
     marked = sweep.candidates.index(sweep.chosen) if sweep.chosen else -1
     note = (
         f"{spread} A setting is on the front unless another is as good in controlled flows, rule changes and compute "
@@ -79,7 +100,7 @@ def _evidence(sweep: Sweep) -> Iterator[Html]:
         "A limit must hold for every seed."
     )
     rows = (
-        [one.family, one.when, one.verdict, *(str(getattr(one, name)) for name in TITLES)] for one in sweep.candidates
+        [one.family, one.when, one.verdict, *(str(one.figure(name)) for name in titles)] for one in sweep.candidates
     )
-    table = page.table(["Algorithm", "Period", "Verdict", *TITLES.values()], rows, labels=3, marked=marked)
-    yield page.section("Every setting", table, note=note)
+    table = page.table(["Algorithm", "Period", "Verdict", *titles.values()], rows, labels=3, marked=marked)
+    return page.section("Every setting", table, note=note)

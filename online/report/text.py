@@ -72,9 +72,10 @@ def schedule(period: float | None, drift: float | None) -> str:
     return ", ".join(parts) or "period off"
 
 
-def setting(algorithm: str, margin: float, period: float | None, drift: float | None) -> str:
-    """'jfsrd with period 30 s', or 'lean with margin 20% and drift 10%'."""
-    return f"{algorithm} with {f'margin {exact_percent(margin)} and ' if margin else ''}{schedule(period, drift)}"
+def setting(algorithm: str, margin: float, period: float | None, drift: float | None, budget: int | None) -> str:
+    """'jfsrd with period 30 s', or 'lean with margin 20% and rule budget 50 and drift 10%'."""
+    parts = [f"margin {exact_percent(margin)}" if margin else "", "" if budget is None else f"rule budget {budget:,}"]
+    return f"{algorithm} with {' and '.join(filter(None, [*parts, schedule(period, drift)]))}"
 
 
 def clipped(name: str, most: int = 40) -> str:

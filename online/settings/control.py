@@ -38,7 +38,9 @@ class Control(Settings):
 
     title = "Control"
 
-    algorithm: str = setting("jfsrd", ALGORITHM, "Which flows to control: {algorithms}, or your own as FILE.py:NAME.")
+    algorithm: str | type = setting(
+        "jfsrd", ALGORITHM, "Which flows to control: {algorithms}, or your own as FILE.py:NAME."
+    )
     updates: str | None = setting(
         None,
         forms.WORD,

@@ -73,6 +73,12 @@ class Sweep(Settings):
     margins: tuple[float, ...] = setting(
         (), _swept(Control, "margin"), "Margins, such as 0,10%,20%.", flags=("--margins", "--margin")
     )
+    rule_budgets: tuple[int | None, ...] = setting(
+        (),
+        _swept(Control, "rule_budget"),
+        "Budgets of controlled flows, such as 0,50,100,off: what does a table's size buy?",
+        flags=("--rule-budgets", "--rule-budget"),
+    )
     seeds: int | tuple[int, ...] = setting(
         1,
         Form("N|N,...", _seeds, lambda seeds: seeds if isinstance(seeds, int) else list(seeds)),
@@ -93,5 +99,11 @@ class Sweep(Settings):
         return tuple(range(self.seeds)) if isinstance(self.seeds, int) else self.seeds
 
 
-SWEPT = {"periods": "period", "drifts": "recompute_on_drift", "algorithms": "algorithm", "margins": "margin"}
+SWEPT = {
+    "periods": "period",
+    "drifts": "recompute_on_drift",
+    "algorithms": "algorithm",
+    "margins": "margin",
+    "rule_budgets": "rule_budget",
+}
 """The setting whose values each list holds."""

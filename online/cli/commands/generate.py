@@ -26,7 +26,7 @@ def command(
     from online.experiments.unused import unused_settings
     from online.report.text import count, duration
 
-    chosen = load_scenario(scenario, **flags, **options.given(out=out))
+    chosen = load_scenario(scenario, algorithm=None, compare=None, **flags, **options.given(out=out))
     if chosen.out is None:
         raise InputError("there is nowhere to write. Pass --out DIR.")
     if chosen.source is not None:

@@ -27,7 +27,7 @@ def command(
     *,
     flags: options.Flags,
 ) -> None:
-    """Repeat the paper's evaluation: controlled and unsatisfied flows against flows and load."""
+    """Repeat the paper's evaluation: controlled and short flows against flows and load."""
     from online.experiments.reproduce import load_evaluation, reproduce
     from online.experiments.reproduce.tables import HEADINGS, LEGEND, finding_tables
     from online.model.folder import REPORT
@@ -49,7 +49,8 @@ def command(
         output.say(LEGEND)
     if failed := summary["failed"]:
         first = "{network}, {routing} routing, {flows} flows, load {load}, seed {seed}: {error}".format(**failed[0])
-        print(f"{count(len(failed), 'sample')} failed, such as {output.printable(first)}", file=sys.stderr)
+        first = "\n".join(map(output.printable, first.split("\n")))  # it may hold a traceback
+        print(f"{count(len(failed), 'sample')} failed, such as {first}", file=sys.stderr)
         print("The others are kept. Repeat the command to try these again.", file=sys.stderr)
         raise typer.Exit(1)
     if not json:

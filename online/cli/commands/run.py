@@ -24,13 +24,13 @@ def command(
     """Replay a trace through the manager, and measure it."""
     from online.cli.run_table import print_runs
     from online.experiments.inputs import prepare
-    from online.experiments.run import run_folder, run_prepared
+    from online.experiments.run import check_run, run_prepared
     from online.experiments.scenario import load_scenario
     from online.experiments.unused import unused_settings
     from online.model.folder import REPORT
 
     chosen = load_scenario(scenario, **flags, **options.given(compare=compare, out=out))
-    folder = run_folder(chosen)
+    folder = check_run(chosen)
     with output.progress_bar("Reading"):
         inputs = prepare(chosen)
     output.print_notes([*unused_settings(chosen), *inputs.notes], inputs.skipped)

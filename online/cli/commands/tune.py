@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +14,15 @@ from online.settings.sweep import SWEPT, Sweep
 
 if TYPE_CHECKING:
     from online.report import saved_sweep
+
+_RULES = {
+    "Controlled": "controlled_mean",
+    "Peak": "controlled_max",
+    "Switch": "switch_rules_max",
+    "Port": "port_queues_max",
+}
+_BY_PERIOD = _RULES | {"Changes/s": "rule_rate", "Short": "violation_seconds", "Compute": "compute_seconds"}
+_BY_BUDGET = _RULES | {"Changes/event": "rule_changes_per_event", "Short": "violation_seconds", "Unmet": "unmet_share"}
 
 
 @options.with_settings(Sweep, Input, Control, Timing, Traffic, ReadOptions, without=SWEPT.values())
@@ -27,7 +37,7 @@ def command(
     *,
     flags: options.Flags,
 ) -> None:
-    """Sweep periods, algorithms and seeds, and recommend a setting."""
+    """Sweep periods, algorithms, budgets and seeds, and recommend a setting."""
     from online.experiments.tune.grid import load_sweep
     from online.experiments.tune.tuner import SweepError, carry_out
     from online.report import saved_sweep
@@ -61,15 +71,24 @@ def command(
 
 
 def _warn(message: str) -> None:
-    print(output.printable(message), file=sys.stderr)
+    print(*map(output.printable, message.split("\n")), sep="\n", file=sys.stderr)
 
 
 def _print(sweep: "saved_sweep.Sweep", out: str | None) -> None:
     output.say(f"{sweep.runs[0].network_name}: {sweep.scope}")
     output.say()
-    headings = ["Setting", "Verdict", "Controlled", "Peak", "Changes/s", "Violated", "Compute"]
-    output.print_table("", headings, map(_row, sweep.candidates), labels=2)
-    output.say("Controlled: mean flows. Violated: flow-seconds. front: on the Pareto front.")
+    columns = _BY_BUDGET if sweep.varies_budget else _BY_PERIOD
+    rows = (
+        [
+            f"{one.family}{', ' if one.rule_budget is not None else ' '}{one.when}",
+            one.verdict.partition(",")[0],
+            *(_cell(one, name) for name in columns.values()),
+        ]
+        for one in sweep.candidates
+    )
+    output.print_table("", ["Setting", "Verdict", *columns], rows, labels=2)
+    output.say("Controlled: mean flows. Short: flow-seconds. front: on the Pareto front.")
+    output.say("Switch, Port: the most rules on one switch, and the most queues on one port.")
     if sweep.seeds > 1:
         output.say("Figures are means over the seeds; ± gives the 95% confidence interval.")
     output.say()
@@ -83,15 +102,11 @@ def _print(sweep: "saved_sweep.Sweep", out: str | None) -> None:
         output.say(f"Wrote {out}. Open {Path(out) / 'report.html'} for the charts.")
 
 
-def _row(candidate: "saved_sweep.Candidate") -> list[str]:
-    from online.report.text import duration, number
+def _cell(candidate: "saved_sweep.Candidate", measure: str) -> str:
+    from online.report.text import duration, number, percent
 
-    verdict = candidate.verdict.partition(",")[0]
-    figures = candidate.controlled_max, candidate.rule_rate, candidate.violation_seconds
-    return [
-        f"{candidate.family} {candidate.when}",
-        verdict,
-        str(candidate.controlled_mean),
-        *(number(figure.mean) for figure in figures),
-        duration(candidate.compute_seconds.mean),
-    ]
+    figure = getattr(candidate, measure)
+    if measure == "controlled_mean":
+        return str(figure)
+    show: dict[str, Callable[[float], str]] = {"compute_seconds": duration, "unmet_share": percent}
+    return show.get(measure, number)(figure.mean)

@@ -6,7 +6,8 @@ from pathlib import PurePath
 from statistics import median_low
 from typing import Any, NamedTuple
 
-from online.experiments.scenario import Scenario, load_scenario
+from online.algorithms.registry import name_of
+from online.experiments.scenario import Scenario, check_algorithms, load_scenario
 from online.formats import read_topology
 from online.model import InputError, Network, Origin
 from online.settings.reproduction import QUICK, Reproduction
@@ -76,6 +77,7 @@ def load_evaluation(flags: Mapping[str, Any], *, quick: bool = False) -> Evaluat
     """From the flags of `f2arm reproduce` that were given, by their names with _ for -."""
     rest = (QUICK if quick else {}) | dict(flags)
     own = Reproduction.take(rest)
+    check_algorithms(own.algorithms)
     scenario = load_scenario(None, topology=own.topology or CLARANET, time_limit=own.time_limit, **rest)
     scenario.replace(seed=scenario.seed + own.samples - 1)  # the last seed must be in range too
     loads, flows = tuple(sorted({*own.loads, FIXED_LOAD})), tuple(sorted(own.flows))
@@ -99,7 +101,9 @@ def load_evaluation(flags: Mapping[str, Any], *, quick: bool = False) -> Evaluat
         name: value for name, value in scenario.settings().items() if name in {*rest, "seed", "demands", "margin"}
     }
     settings = own.written() | shared | ({"topology": scenario.settings()["topology"]} if own.topology else {})
-    evaluation = Evaluation(scenario, tuple(testbeds), own.algorithms, own.samples, own.exact_flows, settings, notes)
+    evaluation = Evaluation(
+        scenario, tuple(testbeds), tuple(map(name_of, own.algorithms)), own.samples, own.exact_flows, settings, notes
+    )
     if not any(evaluation.solvers(case) for testbed in testbeds for case in testbed.cases):
         raise InputError(
             f"no case has as few as {evaluation.exact_flows} flows, so exact solves none. Raise --exact-flows."

@@ -11,7 +11,7 @@ from online.report.text import count, exact_percent
 
 _FIGURES = (
     ("Fig. 3: controlled flows against the number of flows", "controlled", False),
-    ("Fig. 4: unsatisfied flows against the number of flows", "unsatisfied", False),
+    ("Fig. 4: short flows against the number of flows", "unsatisfied", False),
     ("Fig. 5: controlled flows against load", "controlled", True),
 )
 _NOTES = {
@@ -41,8 +41,9 @@ def _panel(
     evaluation: Evaluation, testbed: Testbed, points: Mapping[tuple[Case, str], Record], measure: str, by_load: bool
 ) -> page.Html:
     cases = testbed.by_load if by_load else testbed.by_flows
+    styles = charts.styles(evaluation.algorithms)
     lines = [
-        _line(name, solved, measure, by_load)
+        _line(name, styles[name], solved, measure, by_load)
         for name in evaluation.algorithms
         if (solved := [points[case, name] for case in cases if (case, name) in points])
     ]
@@ -52,7 +53,7 @@ def _panel(
         charts.figure(
             lines,
             charts.axis("Load (% of each link's capacity)" if by_load else "Flows in the network", ticklabelstandoff=6),
-            charts.axis(f"{measure.capitalize()} flows", range=[0, None]),
+            charts.axis("Controlled flows" if measure == "controlled" else "Short flows", range=[0, None]),
             height=360,
             title={"text": f"<b>{title}</b>", "font": {"size": 14}, "x": 0.01, "y": 0.96},
             margin={"l": 56, "r": 12, "t": 66, "b": 44},
@@ -60,13 +61,13 @@ def _panel(
     )
 
 
-def _line(name: str, solved: Sequence[Record], measure: str, by_load: bool) -> charts.Json:
+def _line(name: str, style: int, solved: Sequence[Record], measure: str, by_load: bool) -> charts.Json:
     proofs = ["" if point["proven"] is None else f"{point['proven']} of {point['samples']} proven" for point in solved]
     return charts.series(
         name,
         [round(100 * point["load"], 9) if by_load else point["flows"] for point in solved],
         [point[f"{measure}_mean"] for point in solved],
-        style=charts.STYLES[name],
+        style=style,
         errors=[point[f"{measure}_ci95"] for point in solved],
         hovertext=proofs,
         cliponaxis=False,

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from online.experiments.reproduce.cases import Evaluation
@@ -11,12 +12,11 @@ from online.experiments.reproduce.sample import solve_sample
 from online.experiments.reproduce.tables import Record, findings, points
 from online.experiments.run import Progress, Summary, versions
 from online.experiments.staging import check_folder, staged, write_json
-from online.experiments.sweep import Task, run_tasks
-from online.model.folder import REPORT, SUMMARY
+from online.experiments.sweep import Task, portable, run_tasks, warm_up
+from online.model.folder import FOLDER_VERSION, REPORT, SUMMARY
 from online.report.sheet import write_sheet
 from online.settings.traffic import Traffic
 
-FORMAT_VERSION = 1
 KIND = "reproduction"
 
 
@@ -34,11 +34,14 @@ def reproduce(
     """
     check_folder(out, (KIND,))
     labels, tasks = zip(*_tasks(evaluation), strict=True)
+    if scheduler is None:  # compile here once, and not in every worker
+        for name in evaluation.algorithms:
+            warm_up(name, None)
     outcomes = run_tasks(tasks, store=out / "finished", jobs=jobs, scheduler=scheduler, progress=progress)
     ended = list(zip(labels, outcomes, strict=True))
     samples = [label | record for label, outcome in ended for record in outcome.value or ()]
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FOLDER_VERSION,
         "kind": KIND,
         "findings": findings(samples),
         "points": points(samples),
@@ -59,14 +62,14 @@ def reproduce(
 
 def _tasks(evaluation: Evaluation) -> Iterator[tuple[Record, Task]]:
     """`exact` has tasks of its own: it is slow, and another time limit should not redo the others."""
-    shared = evaluation.scenario.control
+    timed = evaluation.scenario.control
+    algorithms = {name: portable(name) for name in evaluation.algorithms}
     for testbed in evaluation.testbeds:
         for case in testbed.cases:
             traffic, names = Traffic(case.flows, demands=evaluation.scenario.demands), evaluation.solvers(case)
-            quick = [replace(shared, algorithm=name, time_limit=None) for name in names if name != "exact"]
-            slow = [replace(shared, algorithm=name) for name in names if name == "exact"]
-            for seed in evaluation.seeds:
-                for controls in filter(None, (quick, slow)):
-                    seeded = [replace(control, seed=seed) for control in controls]
-                    task = Task(solve_sample, (testbed.network, traffic, case.load, seeded))
-                    yield case._asdict() | {"seed": seed}, task
+            quick = replace(timed, time_limit=None), [algorithms[name] for name in names if name != "exact"]
+            slow = timed, [algorithms[name] for name in names if name == "exact"]
+            for seed, (control, solvers) in product(evaluation.seeds, (quick, slow)):
+                if solvers:
+                    arguments = testbed.network, traffic, case.load, replace(control, seed=seed), solvers
+                    yield case._asdict() | {"seed": seed}, Task(solve_sample, arguments)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from online.experiments.sweep import Portable
 from online.model import Network, Timed
 from online.settings import Control
 from online.settings.traffic import Traffic
@@ -10,30 +11,19 @@ from online.workload.generator import snapshot
 from online.workload.sizing import size_to_load, survey
 
 
-def solve_sample(network: Network, traffic: Traffic, load: float, controls: Sequence[Control]) -> list[dict[str, Any]]:
-    """Draw the flows that `f2arm solve` draws from the controls' one seed, and solve them under each control."""
+def solve_sample(
+    network: Network, traffic: Traffic, load: float, control: Control, algorithms: Sequence[Portable]
+) -> list[dict[str, Any]]:
+    """Draw the flows that `f2arm solve` draws from the control's seed, and solve them with each algorithm."""
     from online.manager import solve
 
-    flows = snapshot(network, traffic, controls[0].seed)
+    flows = snapshot(network, traffic, control.seed)
     sized = size_to_load(network, survey(network, (Timed(0.0, flow) for flow in flows)).peaks, load)
+    settings = {name: getattr(control, name) for name in ("margin", "effort", "time_limit", "seed")}
     records = []
-    for control in controls:
-        solution = solve(
-            sized,
-            flows,
-            control.algorithm,
-            margin=control.margin,
-            effort=control.effort,
-            time_limit=control.time_limit,
-            seed=control.seed,
-        )
-        records.append(
-            {
-                "algorithm": control.algorithm,
-                "controlled": solution.controlled,
-                "unsatisfied": solution.unsatisfied,
-                "lower_bound": solution.lower_bound,
-                "optimal": solution.optimal,
-            }
-        )
+    for algorithm in algorithms:
+        with algorithm.loaded() as kind:
+            solution = solve(sized, flows, kind, **settings)
+        counts = {name: getattr(solution, name) for name in ("controlled", "unsatisfied", "lower_bound", "optimal")}
+        records.append({"algorithm": algorithm.name, **counts})
     return records

@@ -75,7 +75,7 @@ def _savings(finding: Record) -> str:
 
 _COLUMNS: tuple[tuple[str, str, Callable[[Record], str]], ...] = (
     ("Controlled", "controlled_share", lambda finding: _percent(finding["controlled_share"])),
-    ("Unsatisfied", "unsatisfied_share", lambda finding: _percent(finding["unsatisfied_share"])),
+    ("Short", "unsatisfied_share", lambda finding: _percent(finding["unsatisfied_share"])),
     ("Below baseline", "saving", _savings),
     ("× exact", "times_exact", lambda finding: f"{finding['times_exact']:.2f}"),
     ("Proven", "proven", lambda finding: f"{finding['proven']:,} of {finding['samples']:,}"),

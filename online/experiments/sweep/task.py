@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from online.model import InputError
+from online.model import AlgorithmError, InputError
 
 
 @dataclass(frozen=True)
@@ -54,5 +54,7 @@ def perform(task: Task) -> Outcome:
         return Outcome(json.loads(json.dumps(task.function(*task.arguments), allow_nan=False)))
     except InputError as error:
         return Outcome(error=str(error), bad_input=True)
+    except AlgorithmError as error:
+        return Outcome(error=f"the algorithm raised an exception.\n{error}")
     except Exception as error:  # noqa: BLE001 - the boundary that keeps one run's failure from the others
         return Outcome(error=f"{type(error).__name__}: {error}")

@@ -14,11 +14,14 @@ MEASURES = (
     "controlled_mean",
     "controlled_max",
     "switch_rules_max",
+    "port_queues_max",
     "rule_changes",
+    "rule_changes_per_event",
     "rule_rate",
     "recomputations",
     "compute_seconds",
     "violation_seconds",
+    "unmet_share",
     "active_mean",
     "duration",
 )
@@ -27,6 +30,7 @@ _LIMITED = {
     "max_rule_rate": "rule_rate",
     "max_violation_seconds": "violation_seconds",
 }
+_RATIOS = {"rule_rate": ("rule_changes", "duration"), "unmet_share": ("unmet_megabits", "demanded_megabits")}
 _COSTS = ("controlled_mean", "rule_rate", "compute_seconds")
 
 
@@ -62,8 +66,11 @@ class Candidate:
 
 
 def measure(run: Summary, name: str) -> float:
-    """A figure of the summary, or `rule_rate`: rule changes a second, where a run of one instant counts as a second."""
-    return float(run["rule_changes"] / (run["duration"] or 1) if name == "rule_rate" else run[name])
+    """A figure of the summary, or one of two ratios. In `rule_rate`, a run of one instant counts as a second."""
+    if name in _RATIOS:
+        part, whole = _RATIOS[name]
+        return float(run[part] / (run[whole] or 1))
+    return float(run[name] or 0)
 
 
 def pareto_front(candidates: Sequence[Candidate]) -> list[Candidate]:

@@ -20,7 +20,7 @@ _FEW_VIOLATIONS = 0.001
 _EXCESSES = {
     "max_controlled": "controlled flows peak at {}",
     "max_rule_rate": "rule changes come to {} a second",
-    "max_violation_seconds": "flow-seconds of violations come to {}",
+    "max_violation_seconds": "flows are short for {} flow-seconds",
 }
 
 
@@ -67,9 +67,11 @@ def choose(candidates: Sequence[Candidate]) -> Choice:
 
 
 def _thrift(candidate: Candidate) -> tuple[float, ...]:
-    """Ties go to the setting that recomputes least."""
+    """Ties go to the setting that recomputes least, and then to the smallest budget."""
+    setting = candidate.setting
     costs = map(candidate.mean, ("rule_rate", "controlled_mean", "violation_seconds", "recomputations"))
-    return *costs, candidate.setting.recomputes, -(candidate.setting.period or math.inf)
+    budget = math.inf if setting.rule_budget is None else setting.rule_budget
+    return *costs, setting.recomputes, -(setting.period or math.inf), budget
 
 
 def _as_good(one: Candidate, other: Candidate) -> bool:
@@ -97,12 +99,12 @@ def _reason(chosen: Candidate, eligible: Sequence[Candidate], candidates: Sequen
     controlled, rate = chosen.mean("controlled_mean"), chosen.mean("rule_rate")
     figures = f"it controls {text.count(controlled, 'flow')} on average at {text.count(rate, 'rule change')} a second"
     if violations := chosen.mean("violation_seconds"):
-        figures += f" with {text.count(violations, 'flow-second')} of violations"
+        figures += f", leaving flows short for {text.count(violations, 'flow-second')}"
     if len(candidates) == 1:
         return f"{figures}, and no other setting was tried"
     among = ""
     if len(eligible) < len(candidates):
-        among = " within the limits" if any(one.excesses for one in candidates) else " with so few violations"
+        among = " within the limits" if any(one.excesses for one in candidates) else " that leaves so little short"
     if len(eligible) == 1:
         return f"{figures}, and is the only setting{among}"
     best = min(eligible, key=lambda candidate: (candidate.mean("controlled_mean"), _thrift(candidate)))

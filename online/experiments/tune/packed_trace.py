@@ -8,7 +8,6 @@ import gzip
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, get_args
@@ -16,10 +15,9 @@ from typing import Any, get_args
 from online.experiments.inputs import Inputs
 from online.experiments.run import Summary, run_prepared
 from online.experiments.scenario import Scenario
-from online.experiments.sweep import Attachment, Task
+from online.experiments.sweep import Attachment, Portable, Task, warm_up
 from online.experiments.tune.periods import Pace
-from online.manager import Manager
-from online.model import Change, Event, InputError, Join, Leave, Network, Timed
+from online.model import Event, InputError, Timed
 
 _BLOCK = 1000
 _KINDS = {kind.__name__: kind for kind in get_args(Event)}
@@ -34,8 +32,8 @@ class PackedTrace:
     events: Attachment
     pace: Pace
 
-    def task(self, scenario: Scenario) -> Task:
-        return Task(_run, (scenario, self.inputs, self.events))
+    def task(self, scenario: Scenario, algorithm: Portable) -> Task:
+        return Task(_run, (scenario, algorithm, self.inputs, self.events))
 
 
 def pack(inputs: Inputs, path: Path) -> PackedTrace:
@@ -50,19 +48,10 @@ def pack(inputs: Inputs, path: Path) -> PackedTrace:
     return PackedTrace(replace(inputs, trace=()), Attachment.of(path), pace)
 
 
-def _run(scenario: Scenario, inputs: Inputs, events: Attachment) -> Summary:
-    _warm_up(scenario.algorithm, scenario.updates)
-    return run_prepared(scenario, replace(inputs, trace=_unpack(events)))
-
-
-@cache
-def _warm_up(algorithm: str, updates: str | None) -> None:
-    """Load the compiled code, so that a worker's first run is not charged for it in compute time."""
-    manager = Manager(Network.from_links([("a", "b", 12)]), algorithm, updates=updates)
-    manager.apply([Join("big", "a", "b", 6), Join("small", "a", "b", 3)])
-    for event in Join("third", "a", "b", 3), Change("small", 1), Change("big", 9), Leave("small"), Leave("big"):
-        manager.apply([event])
-        manager.recompute()
+def _run(scenario: Scenario, algorithm: Portable, inputs: Inputs, events: Attachment) -> Summary:
+    warm_up(algorithm.name, scenario.updates)
+    with algorithm.loaded() as kind:
+        return run_prepared(scenario.replace(algorithm=kind), replace(inputs, trace=_unpack(events)))
 
 
 def _unpack(events: Attachment) -> Iterator[Timed]:

@@ -7,7 +7,7 @@ events as there are flows. Periods far below it buy nothing more, and those far 
 import math
 from dataclasses import dataclass
 
-from online.model import Join, Leave, Timed
+from online.model import Join, Leave, Measure, Timed
 
 _MOST = 7
 _REACH = 20
@@ -23,7 +23,7 @@ _ROUND = (
 
 @dataclass
 class Pace:
-    """`instants` and `events` leave out the first instant, which only sets the scene."""
+    """`instants` and `events` leave out the first instant, which only sets the scene. Measures are no churn."""
 
     instants: int = 0
     events: int = 0
@@ -39,7 +39,7 @@ class Pace:
             self.flow_seconds += self._active * gap
         self._time = timed.time
         self._active += isinstance(timed.event, Join) - isinstance(timed.event, Leave)
-        self.events += self.instants > 0
+        self.events += self.instants > 0 and not isinstance(timed.event, Measure)
         return timed
 
 
@@ -47,7 +47,7 @@ def derive_periods(pace: Pace) -> list[float]:
     """Round periods, evenly spread on a logarithmic scale. None is below the mean gap or above half the trace."""
     if not pace.instants:
         return []
-    turnover, half = pace.flow_seconds / pace.events, pace.duration / 2
+    turnover, half = pace.flow_seconds / max(pace.events, 1), pace.duration / 2
     gap = pace.duration / pace.instants
     low = max(gap, min(turnover / _REACH, half / _REACH**2))
     high = min(half, low * _REACH**2)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from online.experiments.run import Summary
-from online.experiments.scenario import Scenario
+from online.experiments.scenario import Scenario, stored_name
 from online.experiments.sweep import Outcome
 from online.experiments.tune.candidates import Candidate, measure, pareto_front
 from online.experiments.tune.choice import choose, serving
@@ -75,7 +75,8 @@ def summarise(scenario: Scenario, sweep: Sweep, trials: Sequence[Trial], notes: 
         "reused": sum(trial.outcome.reused for trial in trials),
         "notes": list(notes),
         "settings": {name: value for name, value in scenario.settings().items() if name not in _SWEPT}
-        | sweep.written(),
+        | sweep.written()
+        | {"algorithms": list(map(stored_name, sweep.algorithms))},
     }
 
 
@@ -85,5 +86,6 @@ def _setting(figures: Mapping[str, Any]) -> Setting:
 
 def _record(run: Summary, verdict: Mapping[str, Any]) -> Record:
     flat = {name: value for name, value in run.items() if not isinstance(value, list | dict)}
+    derived = {name: measure(run, name) for name in ("rule_rate", "unmet_share")}
     marks = {name: verdict.get(name, False) for name in ("fits", "front", "recommended")}
-    return _setting(run)._asdict() | {"seed": run["seed"]} | flat | {"rule_rate": measure(run, "rule_rate")} | marks
+    return _setting(run)._asdict() | {"seed": run["seed"]} | flat | derived | marks

@@ -11,7 +11,7 @@ from typing import Any
 from online.experiments.inputs import prepare
 from online.experiments.scenario import Scenario
 from online.experiments.staging import check_folder, staged, write_json
-from online.experiments.sweep import run_tasks
+from online.experiments.sweep import portable, run_tasks, warm_up
 from online.experiments.sweep.runner import check_workers
 from online.experiments.tune.grid import grid, in_order, load_sweep
 from online.experiments.tune.packed_trace import PackedTrace, pack
@@ -68,6 +68,7 @@ def carry_out(
     """`announce` is told what was assumed and skipped in the input, before any run starts."""
     check_workers(jobs, scheduler)
     grid(sweep)  # refuses too many runs before any trace is made
+    algorithms = {each.name: each for each in map(portable, sweep.algorithms)}
     out = None if scenario.out is None else check_folder(Path(scenario.out), ("sweep",))
     with TemporaryDirectory(prefix="f2arm-") as scratch:
         traces = _pack_seeds(scenario, sweep, Path(scratch))
@@ -80,7 +81,10 @@ def carry_out(
         cases = {
             (setting, seed): setting.applied(scenario, seed) for setting in grid(sweep) for seed in sweep.seed_list
         }
-        tasks = [traces[seed].task(case) for (_, seed), case in cases.items()]
+        tasks = [traces[seed].task(case, algorithms[setting.algorithm]) for (setting, seed), case in cases.items()]
+        if scheduler is None:  # compile here once, and not in every worker
+            for name, updates in {(str(case.algorithm), case.updates) for case in cases.values()}:
+                warm_up(name, updates)
         outcomes = run_tasks(tasks, store=out and out / FINISHED, jobs=jobs, scheduler=scheduler, progress=progress)
     trials = [Trial(setting, seed, outcome) for (setting, seed), outcome in zip(cases, outcomes, strict=True)]
     if all(outcome.error is not None for outcome in outcomes):
@@ -88,7 +92,7 @@ def carry_out(
         raise fault(f"every run failed. The first, {text.setting(*trials[0].setting)}: {outcomes[0].error}")
     for case, outcome in zip(cases.values(), outcomes, strict=True):
         if outcome.error is None:
-            outcome.value["settings"] = case.settings()  # with this machine's paths, not a worker's
+            outcome.value.update(algorithm=case.algorithm, settings=case.settings())  # as this machine names them
     tuning = Tuning(summarise(scenario, sweep, trials, notes))
     if out is not None:
         with staged(out, inputs=scenario.sources) as folder:
