@@ -1,10 +1,12 @@
 """The summaries of runs, as tables with a column for each."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from online.cli.output import print_table, say
-from online.report.text import count, duration, number, percent, schedule, volume
+from online.report.text import count, duration, enforcement, number, percent, schedule, volume
 
 Summary = Mapping[str, Any]
 _WORST_SHOWN = 5
@@ -14,19 +16,32 @@ class Row(NamedTuple):
     label: str
     key: str
     show: Callable[[float], str] = number
+    wanted: Callable[[Summary], object] = bool
+    """The row is shown if this holds for any of the runs."""
+
+
+def _has_priorities(summary: Summary) -> bool:
+    return not math.isclose(summary["weighted_unmet_megabits"], summary["unmet_megabits"], rel_tol=1e-6)
 
 
 _ROWS = (
     Row("Controlled flows, mean", "controlled_mean"),
     Row("  peak", "controlled_max"),
     Row("  peak on one switch", "switch_rules_max"),
-    Row("Violated flows, mean", "violations_mean"),
+    Row("Queues on one port, peak", "port_queues_max"),
+    Row("Short flows, mean", "violations_mean"),
     Row("  flow-seconds", "violation_seconds"),
     Row("Overload, flow-seconds", "overload_seconds"),
     Row("Unmet demand", "unmet_megabits", volume),
+    Row("  weighted by priority", "weighted_unmet_megabits", volume, _has_priorities),
+    Row("Link events", "link_events", wanted=itemgetter("link_events")),
+    Row("  moves of a flow", "reroutes", wanted=itemgetter("link_events")),
+    Row("Measurements", "measurements", wanted=itemgetter("measurements")),
+    Row("  measured short", "measured_short", wanted=itemgetter("measurements")),
     Row("Rule changes", "rule_changes"),
     Row("  local", "rule_changes_local"),
     Row("  periodic", "rule_changes_periodic"),
+    Row("  per event", "rule_changes_per_event"),
     Row("Recomputations", "recomputations"),
     Row("Decision time, median", "decision_seconds_median", duration),
     Row("  99th percentile", "decision_seconds_p99", duration),
@@ -46,7 +61,8 @@ def print_runs(summaries: Sequence[Summary]) -> None:
     )
     say()
     rows = [["Updates", *(summary["updates"] for summary in summaries)]]
-    rows += [[row.label, *(row.show(summary[row.key]) for summary in summaries)] for row in _ROWS]
+    shown = [row for row in _ROWS if any(map(row.wanted, summaries))]
+    rows += [[row.label, *(row.show(summary[row.key]) for summary in summaries)] for row in shown]
     print_table("", ["", *(summary["algorithm"] for summary in summaries)], rows)
     if first["classes"]:
         _print_classes(summaries)
@@ -62,7 +78,7 @@ def _timing(summary: Summary) -> str:
         parts.append(f"delay {duration(summary['delay'])}")
     if summary["margin"]:
         parts.append(f"margin {percent(summary['margin'])}")
-    return ", ".join(parts)
+    return ", ".join([*parts, *enforcement(summary["settings"])])
 
 
 def _print_classes(summaries: Sequence[Summary]) -> None:
@@ -76,7 +92,7 @@ def _print_classes(summaries: Sequence[Summary]) -> None:
         ]
         for row in summaries[0]["classes"]
     ]
-    headings = ["Class", "Flows", "Overload", *(f"Violation, {summary['algorithm']}" for summary in summaries)]
+    headings = ["Class", "Flows", "Overload", *(f"Short, {summary['algorithm']}" for summary in summaries)]
     print_table("By class, in flow-seconds", headings, rows)
 
 
@@ -92,4 +108,4 @@ def _print_worst(summary: Summary) -> None:
         ]
         for flow in summary["worst_flows"][:_WORST_SHOWN]
     ]
-    print_table("Worst-served flows", ["Flow", "From", "To", "Violated", "Overloaded", "Unmet"], rows, labels=3)
+    print_table("Worst-served flows", ["Flow", "From", "To", "Short", "Overloaded", "Unmet"], rows, labels=3)

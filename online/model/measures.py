@@ -33,18 +33,20 @@ class ClassService:
 
 @dataclass(frozen=True)
 class LinkLoad:
-    """A load is the sum of grants, as a part of the capacity."""
+    """A load is the sum of grants, as a part of the capacity of the time. The port's own queues count as queues."""
 
     src: str
     dst: str
     capacity: Amount
     load_mean: Amount
     load_peak: Amount
+    queues_max: Count | None = None
+    down_seconds: Amount = 0.0
 
 
 @dataclass(frozen=True)
 class SwitchRules:
-    """A controlled flow takes one rule on each switch that it leaves by a link."""
+    """A controlled flow takes one rule on each switch that it leaves by a link, or under `edge` on the first."""
 
     node: str
     rules_max: Count
@@ -52,8 +54,14 @@ class SwitchRules:
 
 @dataclass(frozen=True, kw_only=True)
 class Measures:
+    """Those with a default are missing from the summaries of the first release."""
+
     events: Count
     instants: Count
+    link_events: Count = 0
+    reroutes: Count = 0
+    measurements: Count = 0
+    measured_short: Count = 0
     start: Coordinate
     duration: Amount
     active_mean: Amount
@@ -64,11 +72,14 @@ class Measures:
     violation_seconds: Amount
     overload_seconds: Amount
     unmet_megabits: Amount
+    weighted_unmet_megabits: Amount | None = None
     demanded_megabits: Amount
     switch_rules_max: Count
+    port_queues_max: Count | None = None
     rule_changes: Count
     rule_changes_local: Count
     rule_changes_periodic: Count
+    rule_changes_per_event: Amount | None = None
     recomputations: Count
     decision_seconds_median: Amount | None
     decision_seconds_p99: Amount | None

@@ -2,6 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
 
 _BINS_PER_E = 100
 
@@ -11,11 +14,11 @@ class Durations:
 
     def __init__(self) -> None:
         self.total = 0.0
-        self._bins: Counter[int] = Counter()
+        self._bins: Counter[float] = Counter()
 
-    def add(self, seconds: float) -> None:
-        self.total += seconds
-        self._bins[round(math.log(seconds + 1e-12) * _BINS_PER_E)] += 1
+    def add(self, seconds: Sequence[float]) -> None:
+        self.total += sum(seconds)
+        self._bins.update(np.rint(np.log(np.add(seconds, 1e-12)) * _BINS_PER_E).tolist())
 
     def percentile(self, percent: float) -> float | None:
         wanted = self._bins.total() * percent / 100

@@ -1,151 +1,158 @@
 """The network as the switches have it: its own flows and grants, and only the rules that have arrived.
 
-The meter takes nothing from the manager but its rule changes.
+The meter takes nothing from the manager but the checked events and its decisions. It writes them on a tape, which the
+`Player` works through while the replay goes on.
+
+A flow moves at once, and its rule when the decision arrives. Until then the rule takes room on the old path and holds
+no bandwidth. At the edge, a rule holds for as long as the flow leaves by the same port.
 """
 
-import heapq
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, assert_never
 
-import numpy as np
-
-from online.model import Event, Network, RuleChange, SetRate
-from online.model.measures import ClassService, FlowService, LinkLoad, SwitchRules
-from online.replay import tally
+from online.model import ClearRate, Decision, Network, Reroute, SetRate
+from online.replay.player import Player, Readings, Recording
+from online.replay.tape import DEMAND, JOIN, JUDGE, LEAVE, MEASURE, QUEUE, RESIZE, ROUTE, RULE, SETTLE, UNROUTE, WAIT
+from online.settings.control import Control
 from online.sharing.batch import Arrival, Batch
-from online.sharing.compiler import Indices, compiled
-from online.sharing.flows import Flows
-from online.sharing.table import NONE, lengthened
+from online.sharing.compiler import Indices
+from online.sharing.routes import Down
+from online.sharing.table import NO_RULE
 
-_judge, _pass_time = compiled(tally.judge), compiled(tally.pass_time)
-_close_account, _count_rule = compiled(tally.close_account), compiled(tally.count_rule)
-WORST_FLOWS = 20
+_TAPE_LENGTH = 4 * 2048
 
 
-class Reading(NamedTuple):
-    active: int
-    controlled: int
-    violations: int
-    overloaded: int
+@dataclass(slots=True, eq=False)
+class Placement:
+    """One life of a flow, on one path."""
+
+    slot: int
+    arrival: Arrival
+    links: Indices
 
 
 class Meter:
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._flows = Flows(network)
-        self._rules: dict[str, Indices] = {}
-        places = {node.id: place for place, node in enumerate(network.nodes)}
-        links = np.zeros(len(network.links), tally.LINK_USE)
-        links["switch"] = [places[link.src] for link in network.links]
-        self._tally = tally.Tally(
-            accounts=np.zeros(0, tally.ACCOUNT),
-            shortfalls=np.zeros(0, tally.SHORTFALL),
-            links=links,
-            switches=np.zeros(len(places), tally.SWITCH_USE),
-            sums=np.zeros(1, tally.SUMS),
-        )
-        self._reading = Reading(0, 0, 0, 0)
+    """`on_readings` gets the readings in batches, some time after they were asked for."""
+
+    def __init__(self, network: Network, control: Control, on_readings: Callable[[Readings], None]) -> None:
+        self.player = Player(network, control.enforce, on_readings)
+        self.flows: dict[str, Placement] = {}
+        self._tolerance, self._ruled_hops = control.tolerance, 1 if control.enforce == "edge" else None
+        self._tape = Recording()
+        self._vacant: list[int] = []
+        self._rules: dict[str, Placement] = {}
+        self._rates: dict[str, float] = {}
+        self._down: Down = frozenset()
+        self._down_seconds: Counter[tuple[str, str]] = Counter()
         self._start: float | None = None
-        self._time = self._active_seconds = self._controlled_seconds = 0.0
-        self._active_max = self._controlled_max = self._closed = 0
-        self._worst: list[tuple[float, int, FlowService]] = []
-        self._classes: dict[str | None, ClassService] = {}
+        self._time = 0.0
 
     def advance(self, time: float) -> None:
         """Let the last reading stand until `time`."""
         if self._start is None:
             self._start = self._time = time
         if seconds := time - self._time:
-            _pass_time(self._flows.table, self._tally, seconds)
-            self._active_seconds += self._reading.active * seconds
-            self._controlled_seconds += self._reading.controlled * seconds
+            self._tape.rows += WAIT, 0, seconds, 0
             self._time = time
-
-    def check(self, events: Sequence[Event]) -> Batch:
-        return self._flows.check(events)
+            if self._down:
+                self._down_seconds.update(dict.fromkeys(self._down, seconds))
 
     def apply(self, batch: Batch) -> None:
-        flows = self._flows
+        """In the order of `Flows.apply`, so that the grants are the same."""
+        flows, self._down = self.flows, batch.down
         for flow in batch.leaves:
-            self._close(flows.slots[flow])
-        flows.apply(batch)
-        if (slots := len(flows.table.flows)) > len(self._tally.accounts):
-            accounts, shortfalls = lengthened(self._tally.accounts, slots), np.zeros(slots, tally.SHORTFALL)
-            self._tally = self._tally._replace(accounts=accounts, shortfalls=shortfalls)
+            self._leave(flows.pop(flow))
+        for flow in batch.moves:
+            self._tape.rows += UNROUTE, flows[flow].slot, 0, 0
+        for flow, demand in batch.changes.items():
+            self._tape.rows += DEMAND, flows[flow].slot, demand, 0
+        if batch.capacities:
+            self._tape.rows += RESIZE, len(self._tape.capacities), 0, 0
+            self._tape.capacities.append(batch.capacities)
+        for flow, route in batch.moves.items():
+            flows[flow] = self._place(flows[flow].slot, flows[flow].arrival, route.links)
+        for flow, arrival in batch.joins.items():
+            join, demand, route = arrival
+            slot = self._vacant.pop() if self._vacant else len(flows)
+            self._tape.rows += JOIN, slot, join.priority, join.connections, DEMAND, slot, demand, 0
+            flows[flow] = self._place(slot, arrival, route.links)
+            if len(self._tape.rows) > _TAPE_LENGTH:
+                self._hand_over()
+        self._tape.rows += SETTLE, 0, 0, 0
+        for flow in batch.moves:
+            self._enforce(flow)
+        for flow, rate in batch.measures.items():
+            self._tape.rows += MEASURE, flows[flow].slot, rate, self._tolerance
 
-    def lives(self, changes: Sequence[RuleChange]) -> dict[str, Arrival]:
-        """The flows that these rules are made for. Their ids may belong to others by the time that they arrive."""
-        slots, arrivals = self._flows.slots, self._flows.arrivals
-        return {change.flow: arrivals[slots[change.flow]] for change in changes if type(change) is SetRate}
+    def placements(self, decisions: Iterable[Decision]) -> dict[str, Placement]:
+        """What these decisions are made for. Before they arrive, a flow may move, or its id pass to another."""
+        return {one.flow: self.flows[one.flow] for one in decisions if not isinstance(one, ClearRate)}
 
-    def install(self, changes: Sequence[RuleChange], lives: Mapping[str, Arrival] | None = None) -> None:
+    def install(self, decisions: Iterable[Decision], placements: Mapping[str, Placement]) -> None:
         """A late rule for a flow that has left takes room in the switches until it is cleared, but no bandwidth."""
-        flows, slots, arrivals, rules = self._flows, self._flows.slots, self._flows.arrivals, self._rules
-        for change in changes:
-            flow = change.flow
-            slot = slots.get(flow, NONE)
-            if type(change) is SetRate:
-                if flow not in rules:
-                    rules[flow] = (lives[flow] if lives else arrivals[slot]).route.links
-                    _count_rule(self._tally, rules[flow], 1)
-                if slot != NONE and (not lives or lives[flow] is arrivals[slot]):
-                    flows.set_rule(slot, change.rate)
-            else:
-                _count_rule(self._tally, rules.pop(flow), -1)
-                if slot != NONE:
-                    flows.set_rule(slot, None)
+        flows, rules, rates, rows = self.flows, self._rules, self._rates, self._tape.rows
+        for decision in decisions:
+            flow = decision.flow
+            match decision:
+                case SetRate():
+                    rate = rates[flow] = decision.rate
+                    if (meant := placements[flow]) is not rules.get(flow):
+                        self._put_rule(flow, meant)
+                    if meant is flows.get(flow):
+                        rows += RULE, meant.slot, rate, 0
+                        continue
+                case ClearRate():
+                    self._put_rule(flow, None)
+                    del rates[flow]
+                case Reroute():
+                    if flow in rules and rules[flow].arrival is placements[flow].arrival:
+                        self._put_rule(flow, placements[flow])
+                case _:
+                    assert_never(decision)
+            self._enforce(flow)
 
-    def read(self) -> Reading:
-        violations, overloaded = _judge(self._flows.table, self._tally)
-        reading = self._reading = Reading(len(self._flows.slots), len(self._rules), violations, overloaded)
-        self._active_max = max(self._active_max, reading.active)
-        self._controlled_max = max(self._controlled_max, reading.controlled)
-        return reading
+    def read(self, changes: int) -> None:
+        """Ask for a reading of this moment, at which so many rule changes were decided."""
+        tape = self._tape
+        tape.rows += JUDGE, len(tape.times), 0, 0
+        tape.times.append(self._time)
+        tape.changes.append(changes)
+        if len(tape.rows) > _TAPE_LENGTH:
+            self._hand_over()
 
     def finish(self) -> dict[str, Any]:
-        """The meter's part of `Measures`. The means of a run that lasts no time are its one reading."""
-        for slot in self._flows.slots.values():
-            self._close(slot)
-        start, sums = self._start or 0.0, self._tally.sums[0]
-        duration = self._time - start
-        totals = self._active_seconds, self._controlled_seconds, float(sums["violation_seconds"])
-        means = [total / duration for total in totals] if duration else map(float, self._reading[:3])
-        rules = self._tally.switches["rules_max"].tolist()
-        classes = sorted(self._classes.values(), key=lambda served: (served.flow_class is None, served.flow_class))
-        return {
-            "start": start,
-            "duration": duration,
-            **dict(zip(("active_mean", "controlled_mean", "violations_mean"), means, strict=True)),
-            "active_max": self._active_max,
-            "controlled_max": self._controlled_max,
-            **{name: float(sums[name]) for name in (*(tally.ACCOUNT.names or ()), "demanded_megabits")},
-            "switch_rules_max": max(rules, default=0),
-            "worst_flows": [served for *_, served in sorted(self._worst, reverse=True)],
-            "classes": classes if self._classes.keys() - {None} else [],
-            "links": self._link_loads(duration),
-            "switches": [SwitchRules(node.id, most) for node, most in zip(self._network.nodes, rules, strict=True)],
-        }
+        """The meter's part of `Measures`."""
+        self._hand_over()
+        start = self._start or 0.0
+        staying = [(placement.slot, placement.arrival) for placement in self.flows.values()]
+        return {"start": start, **self.player.finish(staying, self._time - start, self._down_seconds)}
 
-    def _close(self, slot: int) -> None:
-        violated, overloaded, unmet = _close_account(self._tally, slot)
-        join, _, (nodes, _) = self._flows.arrivals[slot]
-        served = self._classes.get(join.flow_class)
-        if served is None:
-            served = self._classes[join.flow_class] = ClassService(join.flow_class)
-        served.flows += 1
-        served.violation_seconds += violated
-        served.overload_seconds += overloaded
-        served.unmet_megabits += unmet
-        self._closed += 1
-        if unmet and (len(self._worst) < WORST_FLOWS or unmet > self._worst[0][0]):
-            flow = FlowService(join.flow, nodes[0], nodes[-1], join.flow_class, violated, overloaded, unmet)
-            push = heapq.heappush if len(self._worst) < WORST_FLOWS else heapq.heapreplace
-            push(self._worst, (unmet, -self._closed, flow))
+    def _hand_over(self) -> None:
+        self.player.play(self._tape, len(self.flows) + len(self._vacant))
+        self._tape = Recording()
 
-    def _link_loads(self, duration: float) -> list[LinkLoad]:
-        loads = []
-        uses = self._tally.links.tolist()
-        for link, capacity, (_, total, peak) in zip(self._network.links, self._network.capacities(), uses, strict=True):
-            parts = (max(rate, 0.0) / (capacity or 1) for rate in (total / duration if duration else peak, peak))
-            loads.append(LinkLoad(link.src, link.dst, capacity, *parts))
-        return loads
+    def _leave(self, placement: Placement) -> None:
+        self._tape.rows += LEAVE, placement.slot, len(self._tape.left), 0
+        self._tape.left.append(placement.arrival)
+        self._vacant.append(placement.slot)
+
+    def _place(self, slot: int, arrival: Arrival, links: Indices) -> Placement:
+        if len(links):
+            self._tape.add_path(ROUTE, slot, links)
+        return Placement(slot, arrival, links)
+
+    def _put_rule(self, flow: str, placement: Placement | None) -> None:
+        if (before := self._rules.pop(flow, None)) is not None:
+            self._tape.add_path(QUEUE, -1, before.links[: self._ruled_hops])
+        if placement is not None:
+            self._rules[flow] = placement
+            self._tape.add_path(QUEUE, 1, placement.links[: self._ruled_hops])
+
+    def _enforce(self, flow: str) -> None:
+        """Give a flow the rate of its rule, if that stands where the flow now passes."""
+        now, rule, hops = self.flows.get(flow), self._rules.get(flow), self._ruled_hops
+        if now is not None and len(now.links):
+            holds = rule and rule.arrival is now.arrival and rule.links[:hops].tolist() == now.links[:hops].tolist()
+            self._tape.rows += RULE, now.slot, self._rates[flow] if holds else NO_RULE, 0

@@ -1,43 +1,55 @@
-"""A replay as three kinds of SimPy process: the trace's arrivals, recomputations, and rules on their way.
-
-SimPy adds delays to its clock, which rounds. Its clock here counts whole ticks, so that a recomputation at the very
-time of an instant always comes after it; a tick's last bits order the phases of one moment.
-"""
+"""A replay as three kinds of SimPy process: the trace's arrivals, recomputations, and decisions on their way."""
 
 import gc
 import math
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from enum import IntEnum
-from itertools import groupby
+from itertools import chain, groupby
 from operator import itemgetter
 from pathlib import Path
 from time import perf_counter
 
 import simpy
+from simpy.events import EventPriority
 
 from online.manager import Manager, Schedule
-from online.model import InputError, Network, RuleChange, Timed
+from online.model import Decision, InputError, LinkEvent, Measure, Network, Reroute, Timed
 from online.model.measures import Measures
 from online.replay.durations import Durations
-from online.replay.log import Log, open_log
-from online.replay.meter import Meter
+from online.replay.log import Log, Step, open_log
+from online.replay.meter import Meter, Placement
+from online.replay.player import Readings
 from online.settings import Control
-from online.sharing.batch import Arrival
 
 Process = Generator[simpy.Event, object, None]
-_TICKS_PER_SECOND = 2.0**80
 _LATEST = 1e18
 _PROGRESS_SECONDS = 0.1
 
 
 class Phase(IntEnum):
-    DELIVERY = 0
-    EVENTS = 1
-    RECOMPUTATION = 2
-    END = 3
+    """The order within one moment, as SimPy priorities. Its own, for processes that start and end, come first."""
+
+    DELIVERY = 2
+    EVENTS = 3
+    RECOMPUTATION = 4
+    END = 5
+
+
+class Until(simpy.Event):
+    """A timeout that ends at exactly `time`. SimPy's own adds a delay to the clock, and its rounding could put a
+    recomputation before the instant of the same time.
+    """
+
+    class Delay(float):
+        def __radd__(self, now: float) -> float:
+            return float(self)
+
+    def __init__(self, env: simpy.Environment, time: float, phase: Phase) -> None:
+        self.env, self.callbacks, self._ok, self._value = env, [], True, None
+        env.schedule(self, EventPriority(phase), self.Delay(time))
 
 
 def replay(
@@ -58,8 +70,8 @@ def replay(
     if not 0 <= delay <= _LATEST:
         raise InputError(f"the delay is {delay!r}. Give a number of seconds from 0 to {_LATEST:g}.")
     manager, schedule = Manager(network, **asdict(control)), Schedule(period, drift)
-    with open_log(folder) as log, _older_objects_frozen():
-        return Simulation(manager, schedule, float(delay), log, progress).run(trace)
+    with open_log(folder, float(delay)) as log, _older_objects_frozen():
+        return Simulation(manager, control, schedule, float(delay), log, progress).run(trace)
 
 
 @contextmanager
@@ -77,28 +89,43 @@ def _older_objects_frozen() -> Iterator[None]:
 
 class Simulation:
     def __init__(
-        self, manager: Manager, schedule: Schedule, delay: float, log: Log, progress: Callable[[int], None] | None
+        self,
+        manager: Manager,
+        control: Control,
+        schedule: Schedule,
+        delay: float,
+        log: Log,
+        progress: Callable[[int], None] | None,
     ) -> None:
         self.manager, self.schedule, self.delay, self.log, self.progress = manager, schedule, delay, log, progress
-        self.meter = Meter(manager.network)
-        self.env = simpy.Environment(-4 * int(2 * _LATEST * _TICKS_PER_SECOND))
+        self.meter = Meter(manager.network, control, self.catch_up)
+        self.env = simpy.Environment(-math.inf)
         self.ended = False
         self.events = self.instants = self.recomputations = self.local_changes = self.periodic_changes = 0
         self.fired: Counter[str] = Counter()
-        self.decisions = Durations()
-        self.recompute_seconds = 0.0
+        self.kinds: Counter[type] = Counter()
+        self.decisions, self.recompute_seconds, self.reroutes = Durations(), 0.0, 0
+        self.steps: list[Step] = []
+        self.step_seconds: list[float] = []
 
     def run(self, trace: Iterable[Timed]) -> Measures:
         began = perf_counter()
-        self.env.process(self.arrivals(trace))
-        self.env.run()
+        with self.meter.player.thread:
+            self.env.process(self.arrivals(trace))
+            self.env.run()
+            measured = self.meter.finish()
+        changes = self.local_changes + self.periodic_changes
         return Measures(
-            **self.meter.finish(),
+            **measured,
             events=self.events,
             instants=self.instants,
-            rule_changes=self.local_changes + self.periodic_changes,
+            link_events=sum(count for kind, count in self.kinds.items() if issubclass(kind, LinkEvent)),
+            measurements=sum(count for kind, count in self.kinds.items() if issubclass(kind, Measure)),
+            reroutes=self.reroutes,
+            rule_changes=changes,
             rule_changes_local=self.local_changes,
             rule_changes_periodic=self.periodic_changes,
+            rule_changes_per_event=changes / max(self.events, 1),
             recomputations=self.recomputations,
             decision_seconds_median=self.decisions.percentile(50),
             decision_seconds_p99=self.decisions.percentile(99),
@@ -107,9 +134,6 @@ class Simulation:
             wall_seconds=perf_counter() - began,
             fired=dict(sorted(self.fired.items())),
         )
-
-    def until(self, time: float, phase: Phase) -> simpy.Event:
-        return self.env.timeout(max(4 * int(time * _TICKS_PER_SECOND) + phase - self.env.now, 0))
 
     def arrivals(self, trace: Iterable[Timed]) -> Process:
         last, report = -math.inf, 0.0
@@ -121,39 +145,38 @@ class Simulation:
                 )
                 raise InputError(f"the time {time!r} s {problem}.", rows[0].origin)
             last = float(time)
-            yield self.until(last, Phase.EVENTS)
+            yield Until(self.env, last, Phase.EVENTS)
             self.answer(last, rows)
             if self.progress is not None and (now := perf_counter()) > report:
                 self.progress(self.events)
                 report = now + _PROGRESS_SECONDS
-        if self.instants:
-            yield self.until(last, Phase.END)
+        yield Until(self.env, last, Phase.END)
         self.ended = True
         if self.progress is not None:
             self.progress(self.events)
 
     def answer(self, time: float, rows: list[Timed]) -> None:
-        events, due = [row.event for row in rows], self.schedule.due
+        manager, schedule, meter = self.manager, self.schedule, self.meter
+        events, due = [row.event for row in rows], schedule.due
         try:
             began = perf_counter()
-            batch = self.meter.check(events)
-            changes = self.manager.apply(batch)
-            self.decisions.add(perf_counter() - began)
-            self.schedule.note_instant(time, self.manager)
+            batch = manager.prepare(events)
+            decisions = manager.apply(batch)
+            self.step_seconds.append(perf_counter() - began)
+            schedule.note_instant(time, manager)
         except InputError as error:
             raise error.at(rows[error.index or 0].origin) from None
         self.events += len(events)
         self.instants += 1
-        self.local_changes += len(changes)
-        self.log.decision(time, events, self.manager.fired, changes)
-        self.meter.advance(time)
-        self.meter.apply(batch)
-        self.send(time, changes)
-        if self.schedule.due is not None and self.schedule.due != due:
-            self.env.process(self.recomputation(self.schedule.due))
+        self.steps.append((time, events, manager.fired, decisions))
+        meter.advance(time)
+        meter.apply(batch)
+        self.local_changes += self.send(time, decisions)
+        if schedule.due != due and schedule.due is not None:
+            self.env.process(self.recomputation(schedule.due))
 
     def recomputation(self, time: float) -> Process:
-        yield self.until(time, Phase.RECOMPUTATION)
+        yield Until(self.env, time, Phase.RECOMPUTATION)
         if self.ended or self.schedule.due != time:
             return
         began = perf_counter()
@@ -161,26 +184,38 @@ class Simulation:
         self.recompute_seconds += perf_counter() - began
         self.schedule.note_recomputation(self.manager)
         self.recomputations += 1
-        self.periodic_changes += len(changes)
-        self.log.decision(time, None, self.manager.fired, changes)
+        self.steps.append((time, None, self.manager.fired, changes))
         self.meter.advance(time)
-        self.send(time, changes)
+        self.periodic_changes += self.send(time, changes)
 
-    def send(self, time: float, changes: Sequence[RuleChange]) -> None:
-        for name in self.manager.fired:
-            self.fired[name] += 1
-        if changes:
-            self.log.rules(time + self.delay, changes)
+    def send(self, time: float, decisions: Sequence[Decision]) -> int:
+        """Return how many of the decisions change a rule. The moves come first."""
+        changes = len(decisions)
+        if decisions:
+            if isinstance(decisions[0], Reroute):
+                moves = sum(isinstance(decision, Reroute) for decision in decisions)
+                self.reroutes, changes = self.reroutes + moves, changes - moves
             if self.delay:
-                self.env.process(self.delivery(time + self.delay, changes, self.meter.lives(changes)))
+                self.env.process(self.delivery(time + self.delay, decisions, self.meter.placements(decisions)))
             else:
-                self.meter.install(changes)
-        self.log.reading(time, self.meter.read(), len(changes))
+                self.meter.install(decisions, self.meter.flows)
+        self.meter.read(changes)
+        return changes
 
-    def delivery(self, time: float, changes: Sequence[RuleChange], lives: dict[str, Arrival]) -> Process:
+    def delivery(self, time: float, decisions: Sequence[Decision], placements: Mapping[str, Placement]) -> Process:
         """Rules that arrive after the last event are in rules.csv, but no longer measured."""
-        yield self.until(time, Phase.DELIVERY)
+        yield Until(self.env, time, Phase.DELIVERY)
         if not self.ended:
             self.meter.advance(time)
-            self.meter.install(changes, lives)
-            self.log.reading(time, self.meter.read(), 0)
+            self.meter.install(decisions, placements)
+            self.meter.read(0)
+
+    def catch_up(self, readings: Readings) -> None:
+        """Count and log the steps since the meter's last batch of readings."""
+        steps, self.steps = self.steps, []
+        self.fired.update(chain.from_iterable(fired for _, _, fired, _ in steps))
+        self.kinds.update(map(type, chain.from_iterable(events or () for _, events, _, _ in steps)))
+        self.decisions.add(self.step_seconds)
+        self.step_seconds.clear()
+        self.log.steps(steps)
+        self.log.readings(readings)

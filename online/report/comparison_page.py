@@ -7,11 +7,12 @@ from pathlib import Path
 from online.model import InputError
 from online.report import charts, page, text
 from online.report.charts import Json
-from online.report.history import SLOTS, History, read_history
+from online.report.history import SLOTS, History, LinkMark, read_history, read_link_marks
 from online.report.page import Cell, Html
 from online.report.run_page import THINNED, reading_notes
 from online.report.saved import Run, read_run
 from online.report.time_charts import Clock, Panel, highest, stacked, steps
+from online.report.topology import node_names
 
 MOST_RUNS = 50
 _DASHES = ("solid", "dash", "dot", "dashdot")
@@ -23,14 +24,18 @@ _ROWS: dict[str, Callable[[Run], Cell]] = {
     "Recomputation": lambda run: run.schedule,
     "Delay": lambda run: text.duration(run.delay),
     "Margin": lambda run: text.exact_percent(run.margin),
+    "Switches": lambda run: ", ".join(text.enforcement(run.settings)) or "path enforcement",
     "Seed": lambda run: str(run.seed),
     "Active flows, mean": lambda run: run.active_mean,
     "Controlled flows, mean": lambda run: run.controlled_mean,
     "Controlled flows, peak": lambda run: run.controlled_max,
     "Rules on one switch, peak": lambda run: run.switch_rules_max,
+    "Queues on one port, peak": lambda run: run.port_queues_max,
     "Short (flow-seconds)": lambda run: run.violation_seconds,
     "Overload (flow-seconds)": lambda run: run.overload_seconds,
     "Unmet demand": lambda run: text.volume(run.unmet_megabits),
+    "Unmet demand, weighted by priority": lambda run: text.volume(run.weighted_unmet_megabits),
+    "Rule changes per event": lambda run: run.rule_changes / max(run.events, 1),
     "Rule changes, local": lambda run: run.rule_changes_local,
     "Rule changes, periodic": lambda run: run.rule_changes_periodic,
     "Recomputations": lambda run: run.recomputations,
@@ -59,12 +64,13 @@ def write_comparison(folders: Sequence[Path], path: Path) -> Path:
     note = "Drag to zoom, double-click to reset; click a name to hide its line."
     if any(history.thinned for history in histories):
         note += f" {THINNED}"
+    marks = read_link_marks(folders[0], first) if alike and len({run.link_events for run in runs}) == 1 else []
     return page.write_page(
         path,
         f"{text.count(len(runs), 'run')} on {', '.join(dict.fromkeys(run.network_name for run in runs))}",
         traffic if alike else "These runs did not all replay the same traffic.",
         page.section("Totals", page.columns(*_bars(runs, names, styles))),
-        page.section("Over time", page.chart(_over_time(runs, histories, names, styles)), note=note),
+        page.section("Over time", page.chart(_over_time(runs, histories, names, styles, marks)), note=note),
         page.section(
             "Side by side", page.table(["", *names], ([row, *map(show, runs)] for row, show in _ROWS.items()))
         ),
@@ -113,7 +119,13 @@ def _bars(runs: Sequence[Run], names: Sequence[str], styles: Sequence[int]) -> I
         yield page.chart(charts.figure([bars], x, y, height=84 + 30 * len(runs), showlegend=False))
 
 
-def _over_time(runs: Sequence[Run], histories: Sequence[History], names: Sequence[str], styles: Sequence[int]) -> Json:
+def _over_time(
+    runs: Sequence[Run],
+    histories: Sequence[History],
+    names: Sequence[str],
+    styles: Sequence[int],
+    marks: Sequence[LinkMark],
+) -> Json:
     clock = Clock.of(max(run.duration for run in runs))
 
     def panel(title: str, pixels: int, level: str, legend: bool) -> Panel:
@@ -127,4 +139,4 @@ def _over_time(runs: Sequence[Run], histories: Sequence[History], names: Sequenc
     panels = [panel("Controlled flows", 280, "controlled", True), panel("Short flows", 140, "violations", False)]
     if any(run.overload_seconds for run in runs):
         panels.append(panel("Overloaded flows", 120, "overloaded", False))
-    return stacked(panels, clock)
+    return stacked(panels, clock, marks, node_names(runs[0]))

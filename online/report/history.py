@@ -5,12 +5,12 @@ at their true times, so that the drawn line has every peak and trough of the who
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
 import orjson
@@ -23,9 +23,12 @@ from online.report.saved import Run
 
 Floats = NDArray[np.float64]
 
+Found = TypeVar("Found")
+
 SLOTS = 2000
 _CHUNK_ROWS = 20_000
 _MOST_BARS = 240
+_LINK_SLOTS = 600
 _ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 _REMEDY = "Repeat the run that wrote this folder."
 
@@ -35,6 +38,17 @@ class Series(NamedTuple):
 
     times: Floats
     values: Floats
+
+
+class LinkMark(NamedTuple):
+    """A link event, and how many `more` of its `kind` ('down', 'up' or 'capacity') are too near it to draw."""
+
+    time: float
+    kind: str
+    ends: tuple[str, str]
+    oneway: bool
+    capacity: float | None
+    more: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,12 +81,24 @@ def read_history(folder: Path, run: Run, slots: int = SLOTS, *, marks: bool = Tr
         problem = "this is cut short, or of another run than the summary beside it."
         raise InputError(f"{problem} {_REMEDY}", Origin(str(folder / TIMELINE)))
     logged = marks and (folder / EVENT_LOG).exists()
-    for rows in _recomputations(folder / EVENT_LOG) if logged else ():
+    found = _logged(folder / EVENT_LOG, b'"recompute"', _recomputation) if logged else iter(())
+    while len(rows := np.array(list(islice(found, _CHUNK_ROWS)))):
         _add_to_bars(periodic, (rows[:, 0] - run.start) / bar_seconds, rows[:, 1])
         recomputations = _joined(recomputations, np.clip(rows[:, 0] - run.start, 0, run.duration), rows[:, 1])
         if len(recomputations.times) > slots:  # a mark costs the browser far more than a point of a line
             recomputations, thinned = _extremes(recomputations, 4 * slot_seconds), True
     return History(levels, thinned, recomputations, bar_seconds, changes, periodic)
+
+
+def read_link_marks(folder: Path, run: Run) -> list[LinkMark]:
+    marks: dict[tuple[str, float], LinkMark] = {}
+    if run.link_events and (folder / EVENT_LOG).exists():
+        for mark in _logged(folder / EVENT_LOG, b'"links"', _link_marks):
+            time = min(max(mark.time - run.start, 0), run.duration)
+            slot = mark.kind, time // (run.duration / _LINK_SLOTS or 1.0)
+            first = marks.get(slot)
+            marks[slot] = mark._replace(time=time) if first is None else first._replace(more=first.more + 1)
+    return list(marks.values())
 
 
 def _joined(series: Series, times: Floats, values: Floats) -> Series:
@@ -149,23 +175,30 @@ def _first_fault(lines: list[bytes], latest: float, origin: Origin) -> InputErro
     return InputError(f"{problem} {_REMEDY}", Origin(origin.file, (origin.line or 0) + place))
 
 
-def _recomputations(path: Path) -> Iterator[Floats]:
-    """Rows of (time, rule changes)."""
+def _logged(path: Path, word: bytes, read: Callable[[Any], list[Found]]) -> Iterator[Found]:
+    """What `read` finds in those records of the log that hold a word."""
     with _opened(path) as file:
-        found = (_recomputation(line, path, number) for number, line in enumerate(file, 1) if b'"recompute"' in line)
-        rows = filter(None, found)
-        while chunk := list(islice(rows, _CHUNK_ROWS)):
-            yield np.array(chunk)
+        for number, line in enumerate(file, 1):
+            try:
+                yield from read(orjson.loads(line)) if word in line else ()
+            except (ValueError, KeyError, TypeError):
+                problem = f"this is not a whole record of the log. {_REMEDY}"
+                raise InputError(problem, Origin(str(path), number)) from None
 
 
-def _recomputation(line: bytes, path: Path, number: int) -> tuple[float, float] | None:
-    try:
-        record = orjson.loads(line)
-        if record["event"] != "recompute":
-            return None
-        return record["time"] + 0.0, len(record["set"]) + len(record["cleared"])
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"this is not a whole record of the log. {_REMEDY}", Origin(str(path), number)) from None
+def _recomputation(record: Any) -> list[tuple[float, float]]:
+    """Its time and rule changes."""
+    if record["event"] != "recompute":
+        return []
+    return [(record["time"] + 0.0, len(record["set"]) + len(record["cleared"]))]
+
+
+def _link_marks(record: Any) -> list[LinkMark]:
+    marks = []
+    for link in dict(record).get("links", ()):
+        ends, capacity = (str(link["src"]), str(link["dst"])), float(link["capacity"]) if "capacity" in link else None
+        marks.append(LinkMark(float(record["time"]), str(link["event"]), ends, bool(link["oneway"]), capacity))
+    return marks
 
 
 @contextmanager

@@ -1,14 +1,16 @@
 """The report of one run."""
 
+import heapq
 import json
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from online.model.folder import EVENT_LOG, REPORT, SUMMARY
-from online.model.measures import ClassService, FlowService
+from online.model.measures import ClassService, FlowService, LinkLoad
 from online.report import page, text
-from online.report.history import read_history
+from online.report.history import read_history, read_link_marks
 from online.report.page import Html, Tile
 from online.report.saved import Run, checked
 from online.report.time_charts import run_figure
@@ -16,7 +18,9 @@ from online.report.topology import MOST_LINKS, linked_pairs, node_names, topolog
 
 THINNED = "Long series are thinned for drawing, and keep their peaks and troughs."
 _SERVICE_HEADINGS = ("Short (s)", "Overloaded (s)", "Unmet demand")
-_TOP = 6
+_TOP = 4
+
+Item = TypeVar("Item")
 
 
 def write_run_report(folder: Path, summary: Mapping[str, Any]) -> Path:
@@ -27,14 +31,15 @@ def write_run_report(folder: Path, summary: Mapping[str, Any]) -> Path:
 def draw_run(folder: Path, run: Run, path: Path) -> Path:
     history = read_history(folder, run)
     note = f"Drag to zoom, double-click to reset. {THINNED if history.thinned else ''}"
-    if run.recomputations and not (folder / EVENT_LOG).exists():
-        note += f" {EVENT_LOG} is missing: recomputations are not marked, and all rule changes are drawn as local."
+    if (run.recomputations or run.link_events) and not (folder / EVENT_LOG).exists():
+        note += f" {EVENT_LOG} is missing: no event is marked, and all rule changes are drawn as local."
+    over_time = run_figure(history, run.duration, read_link_marks(folder, run), node_names(run))
     return page.write_page(
         path,
         f"{run.algorithm} on {run.network_name}",
         _subtitle(run),
-        page.tiles(_headline(run)),
-        page.section("Over time", page.chart(run_figure(history, run.duration)), note=note),
+        page.tiles([*_headline(run), *_further_figures(run)]),
+        page.section("Over time", page.chart(over_time), note=note),
         *_network(run),
         _worst_flows(run),
         *_classes(run),
@@ -73,12 +78,13 @@ def _subtitle(run: Run) -> str:
         parts.append(f"delay {text.duration(run.delay)}")
     if run.margin:
         parts.append(f"margin {text.exact_percent(run.margin)}")
-    return " · ".join(parts)
+    return " · ".join([*parts, *text.enforcement(run.settings)])
 
 
 def _headline(run: Run) -> list[Tile]:
     number = text.number
     unmet = run.unmet_megabits / run.demanded_megabits if run.demanded_megabits else 0
+    queues = "" if run.port_queues_max is None else f"; {text.count(run.port_queues_max, 'queue')} on one port"
     return [
         Tile(
             "Controlled flows",
@@ -98,15 +104,27 @@ def _headline(run: Run) -> list[Tile]:
             "Rule changes",
             number(run.rule_changes),
             f"{number(run.rule_changes_local)} local, {number(run.rule_changes_periodic)} "
-            f"in {text.count(run.recomputations, 'recomputation')}",
+            f"in {text.count(run.recomputations, 'recomputation')}; "
+            f"{number(run.rule_changes / max(run.events, 1))} an event",
         ),
-        Tile("Rules on one switch", number(run.switch_rules_max), "at the peak"),
+        Tile("Rules on one switch", number(run.switch_rules_max), f"at the peak{queues}"),
         Tile(
             "Decision time",
             text.duration(run.decision_seconds_median),
             f"median; 99th percentile {text.duration(run.decision_seconds_p99)}",
         ),
     ]
+
+
+def _further_figures(run: Run) -> Iterator[Tile]:
+    """Those that only some runs have."""
+    if run.link_events:
+        yield Tile("Link events", text.number(run.link_events), f"and {text.count(run.reroutes, 'move')} of a flow")
+    if run.measurements:
+        detail = f"of {text.count(run.measurements, 'measurement')}"
+        yield Tile("Measured short", text.number(run.measured_short), detail, _tone(run.measured_short))
+    if (weighted := run.weighted_unmet_megabits) and not math.isclose(weighted, run.unmet_megabits, rel_tol=1e-6):
+        yield Tile("Unmet, by priority", text.volume(weighted), "each flow's, times its priority", "bad")
 
 
 def _tone(harm: float) -> str:
@@ -116,23 +134,32 @@ def _tone(harm: float) -> str:
 def _network(run: Run) -> Iterator[Html]:
     if not run.links:
         return
-    names, pairs = node_names(run), len(linked_pairs(run))
+    names, pairs = node_names(run), linked_pairs(run)
+
+    def name(link: LinkLoad, sign: str = "→") -> str:
+        return f"{names[link.src]} {sign} {names[link.dst]}"
+
     note = "A link shows the granted traffic in its busier direction. A switch's size and number are its peak rules."
-    if pairs > MOST_LINKS:
-        note += f" Of {pairs:,} links, the {MOST_LINKS:,} busiest are drawn."
-    links = [
-        (f"{names[link.src]} → {names[link.dst]}", text.percent(link.load_mean), text.percent(link.load_peak))
-        for link in sorted(run.links, key=lambda link: -link.load_mean)[:_TOP]
-    ]
-    switches = [
-        (names.get(switch.node, switch.node), switch.rules_max)
-        for switch in sorted(run.switches, key=lambda switch: -switch.rules_max)[:_TOP]
-        if switch.rules_max
-    ]
+    if len(pairs) > MOST_LINKS:
+        note += f" Of {len(pairs):,} links, the {MOST_LINKS:,} busiest are drawn."
+    busiest = _most(run.links, lambda link: link.load_mean)
+    links = [(name(link), text.percent(link.load_mean), text.percent(link.load_peak)) for link in busiest]
+    fullest = _most(run.switches, lambda switch: switch.rules_max)
+    switches = [(names.get(switch.node, switch.node), switch.rules_max) for switch in fullest]
     tables = [page.table(("Busiest links", "Mean load", "Peak load"), links)]
     if switches:
         tables.append(page.table(("Fullest switches", "Peak rules"), switches))
+    if ports := _most(run.links, lambda link: link.queues_max or 0) if run.controlled_max else []:
+        tables.append(page.table(("Fullest ports", "Peak queues"), [(name(link), link.queues_max) for link in ports]))
+    directions = [max(links, key=lambda link: link.down_seconds) for links in pairs]
+    if failed := _most(directions, lambda link: link.down_seconds):
+        rows = [(name(link, "–"), text.duration(link.down_seconds)) for link in failed]
+        tables.append(page.table(("Longest down", "In all"), rows))
     yield page.section("The network", page.beside(page.chart(topology_figure(run)), *tables), note=note)
+
+
+def _most(items: Iterable[Item], amount: Callable[[Item], float]) -> list[Item]:
+    return heapq.nlargest(_TOP, filter(amount, items), key=amount)
 
 
 def _worst_flows(run: Run) -> Html:

@@ -1,6 +1,8 @@
 """Numbers and durations as people read them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 _UNITS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 
@@ -48,7 +50,9 @@ def time_unit(seconds: float, least: float = 2) -> tuple[str, float]:
     return next(((name, size) for name, size in _UNITS if seconds >= size * (least if size > 1 else 1)), _UNITS[-1])
 
 
-def volume(megabits: float) -> str:
+def volume(megabits: float | None) -> str:
+    if megabits is None:
+        return "–"
     for name, size in ("Pbit", 1e9), ("Tbit", 1e6), ("Gbit", 1e3):
         if megabits >= size:
             return f"{number(megabits / size)} {name}"
@@ -70,6 +74,13 @@ def schedule(period: float | None, drift: float | None) -> str:
     if drift is not None:
         parts.append(f"drift {exact_percent(drift)}")
     return ", ".join(parts) or "period off"
+
+
+def enforcement(settings: Mapping[str, Any]) -> list[str]:
+    """'edge enforcement', 'rule budget 50' and 'switch budget 8', where they apply."""
+    parts = ["edge enforcement"] if settings.get("enforce") == "edge" else []
+    budgets = {kind: settings.get(f"{kind}_budget") for kind in ("rule", "switch")}
+    return parts + [f"{kind} budget {most:,}" for kind, most in budgets.items() if isinstance(most, int)]
 
 
 def setting(algorithm: str, margin: float, period: float | None, drift: float | None, budget: int | None) -> str:

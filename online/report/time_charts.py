@@ -1,16 +1,22 @@
 """Charts over time, stacked on one axis so that they zoom together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from online.report import charts, text
 from online.report.charts import Json
-from online.report.history import Floats, History, Series
+from online.report.history import Floats, History, LinkMark, Series
 
 _GAP_PIXELS = 46
 _MARGIN_PIXELS = 74
+_MOST_FAILURE_LINES = 40
+_LINK_LOOKS = {
+    "down": ("Link down", "triangle-down", charts.VERMILION),
+    "up": ("Link up", "triangle-up", charts.GREEN),
+    "capacity": ("New capacity", "diamond", charts.INK),
+}
 
 
 class Panel(NamedTuple):
@@ -37,7 +43,7 @@ class Clock(NamedTuple):
         return np.round(times / self.seconds, 7)
 
 
-def run_figure(history: History, duration: float) -> Json:
+def run_figure(history: History, duration: float, marks: Sequence[LinkMark], names: Mapping[str, str]) -> Json:
     clock, levels = Clock.of(duration), history.levels
     flows = [
         steps("Active", levels["active"], clock, charts.GREY, fill=0.1),
@@ -57,7 +63,7 @@ def run_figure(history: History, duration: float) -> Json:
         Panel("Below demand", 90, short, highest(levels["violations"], levels["overloaded"])),
         Panel(f"Rule changes per {per}", 130, bars, history.changes.max()),
     ]
-    return stacked(panels, clock)
+    return stacked(panels, clock, marks, names)
 
 
 def highest(*series: Series) -> float:
@@ -78,8 +84,10 @@ def steps(name: str, series: Series, clock: Clock, colour: str, *, fill: float =
     return trace | ({"fill": "tozeroy", "fillcolor": charts.translucent(colour, fill)} if fill else {})
 
 
-def stacked(panels: Sequence[Panel], clock: Clock) -> Json:
-    """One figure of panels, top to bottom, each under its own legend."""
+def stacked(panels: Sequence[Panel], clock: Clock, marks: Sequence[LinkMark], names: Mapping[str, str]) -> Json:
+    """One figure of panels, top to bottom, each under its own legend. Link events stand on the time axis."""
+    if marks:
+        panels = [*panels, Panel("Links", 36, _link_traces(marks, names, clock), 3)]
     pixels = sum(panel.pixels for panel in panels) + _GAP_PIXELS * (len(panels) - 1)
     traces: list[Json] = []
     layout: Json = {"hovermode": "x unified", "barmode": "stack", "bargap": 0.15}
@@ -93,6 +101,12 @@ def stacked(panels: Sequence[Panel], clock: Clock) -> Json:
         layout[f"yaxis{suffix}"] = charts.axis(panel.title, **span, **whole)
         layout[f"legend{suffix}"] = charts.legend(top + 4 / pixels)
         traces += [trace | {"yaxis": f"y{suffix}", "legend": f"legend{suffix}"} for trace in panel.traces]
+    if marks:
+        layout[f"yaxis{len(panels)}"] |= {"showticklabels": False, "showgrid": False, "fixedrange": True}
+    if 0 < len(failures := [mark.time / clock.seconds for mark in marks if mark.kind == "down"]) <= _MOST_FAILURE_LINES:
+        line = {"color": charts.translucent(charts.VERMILION, 0.45), "width": 1, "dash": "dot"}
+        upright = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": line, "layer": "below"}
+        layout["shapes"] = [upright | {"x0": time, "x1": time} for time in failures]
     time = charts.axis(
         f"Time since the first event ({clock.name})",
         anchor=f"y{len(panels)}",
@@ -102,6 +116,29 @@ def stacked(panels: Sequence[Panel], clock: Clock) -> Json:
         unifiedhovertitle={"text": f"%{{x}} {clock.name}"},
     )
     return charts.figure(traces, time, layout.pop("yaxis"), height=pixels + _MARGIN_PIXELS, **layout)
+
+
+def _link_traces(marks: Sequence[LinkMark], names: Mapping[str, str], clock: Clock) -> list[Json]:
+    def describe(mark: LinkMark) -> str:
+        ends = (" → " if mark.oneway else " – ").join(text.clipped(names.get(end, end)) for end in mark.ends)
+        capacity = "" if mark.capacity is None else f": {text.rate(mark.capacity)}"
+        return charts.plain(ends + capacity + (f", and {mark.more:,} more" if mark.more else ""))
+
+    return [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": clock.read(np.array([mark.time for mark in own])),
+            "y": [2.7 - row] * len(own),
+            "text": list(map(describe, own)),
+            "marker": {"symbol": symbol, "size": 9, "color": colour},
+            "cliponaxis": False,
+            "hovertemplate": "%{text}",
+        }
+        for row, (kind, (name, symbol, colour)) in enumerate(_LINK_LOOKS.items())
+        if (own := [mark for mark in marks if mark.kind == kind])
+    ]
 
 
 def _marks(recomputations: Series, clock: Clock) -> Json:

@@ -1,4 +1,4 @@
-"""The network as a map: links by their load, switches by the rules that they held."""
+"""The network as a map: links by their load and whether they were down, switches by the rules that they held."""
 
 import math
 from bisect import bisect_right
@@ -56,6 +56,7 @@ def topology_figure(run: Run) -> Json:
     scale = min(1.0, max(0.4, math.sqrt(60 / len(ids))))
     means, peaks = (_link_traces(cables, points, measure, scale) for measure in ("load_mean", "load_peak"))
     always = [
+        *_failure_traces(cables, points, scale),
         _link_hovers(cables, points, names),
         *_switch_traces([names[node] for node in ids], [rules.get(node, 0) for node in ids], points, scale),
     ]
@@ -99,13 +100,23 @@ def _link_traces(cables: Sequence[Cable], points: Floats, measure: str, scale: f
     ]
 
 
+def _failure_traces(cables: Sequence[Cable], points: Floats, scale: float) -> list[Json]:
+    """A cross on each cable that was down for a while."""
+    failed = [cable.ends for cable in cables if any(link.down_seconds for link in cable.links)]
+    if not failed:
+        return []
+    cross = {"symbol": "x", "size": 11 * scale, "color": charts.INK, "line": {"color": "#fff", "width": scale}}
+    middles = np.round(points[np.array(failed)].mean(axis=1), 5)
+    return [_markers(middles, []) | {"name": "was down", "marker": cross, "showlegend": True, "hoverinfo": "skip"}]
+
+
 def _link_hovers(cables: Sequence[Cable], points: Floats, names: dict[str, str]) -> Json:
     def describe(link: LinkLoad) -> str:
         ends = charts.plain(f"{text.clipped(names[link.src])} → {text.clipped(names[link.dst])}")
-        return (
-            f"{ends}: mean {text.percent(link.load_mean)}, peak {text.percent(link.load_peak)} "
-            f"of {text.rate(link.capacity)}"
-        )
+        load = f"mean {text.percent(link.load_mean)}, peak {text.percent(link.load_peak)} of {text.rate(link.capacity)}"
+        queues = [] if link.queues_max is None else [f"at most {text.count(link.queues_max, 'queue')}"]
+        down = [f"down for {text.duration(link.down_seconds)}"] if link.down_seconds else []
+        return "; ".join([f"{ends}: {load}", *queues, *down])
 
     middles = np.round(points[np.array([cable.ends for cable in cables])].mean(axis=1), 5)
     hovers = ["<br>".join(map(describe, cable.links)) for cable in cables]

@@ -137,5 +137,5 @@ def test_a_bad_event_is_refused_with_its_line(link, fig1, last, period, words):
 def test_percentiles_are_within_half_a_percent():
     durations = Durations()
     for number in range(1, 1001):
-        durations.add(number * 1e-5)
+        durations.add([number * 1e-5])
     assert (durations.percentile(50), durations.percentile(99)) == pytest.approx((5e-3, 9.9e-3), rel=0.0051)

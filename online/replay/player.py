@@ -1,0 +1,171 @@
+"""Playing the meter's tapes, and summing up what they show.
+
+No decision depends on the meter, so its kernel runs on a second thread, one tape behind the replay. The two threads
+never touch the arrays at the same time, and the results do not depend on their timing.
+"""
+
+import heapq
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from online.model import Network
+from online.model.measures import ClassService, FlowService, LinkLoad, SwitchRules
+from online.replay.tape import ACCOUNT, LINK_USE, ROUTE, SHORTFALL, SUMS, SWITCH_USE, Tally, Tape, play
+from online.settings import Control
+from online.sharing.batch import Arrival
+from online.sharing.capacities import resize
+from online.sharing.compiler import Indices, Integers, compiled
+from online.sharing.table import empty_table, lengthened, with_room, with_slots
+
+_play = compiled(play, nogil=True)
+WORST_FLOWS = 20
+SHARED_QUEUES = {"path": 1, "edge": 2}
+"""On every port: one for the uncontrolled flows, and under `edge` one for all that were marked before."""
+
+
+@dataclass(slots=True)
+class Recording:
+    """A tape as it is written, with what its rows refer to."""
+
+    rows: list[float] = field(default_factory=list)
+    paths: list[Indices] = field(default_factory=list)
+    hops: int = 0
+    capacities: list[dict[int, float]] = field(default_factory=list)
+    left: list[Arrival] = field(default_factory=list)
+    times: list[float] = field(default_factory=list)
+    changes: list[int] = field(default_factory=list)
+
+    def add_path(self, operation: int, index: int, links: Indices) -> None:
+        start = self.hops
+        self.hops = start + len(links)
+        self.rows += operation, index, start, self.hops
+        self.paths.append(links)
+
+    def tape(self) -> Tape:
+        return Tape(
+            np.fromiter(self.rows, np.float64, len(self.rows)).reshape(-1, 4),
+            np.concatenate([np.zeros(0, np.uint32), *self.paths]),
+            np.zeros((len(self.times), 4), np.int64),
+            np.zeros(len(self.left), ACCOUNT),
+        )
+
+
+class Readings(NamedTuple):
+    """For each of the `times`: the flows active, controlled, short and overloaded; and the rule changes decided."""
+
+    times: list[float]
+    levels: Integers
+    changes: list[int]
+
+
+class Player:
+    def __init__(self, network: Network, enforce: str, on_readings: Callable[[Readings], None]) -> None:
+        self._network, self._shared_queues, self._on_readings = network, SHARED_QUEUES[enforce], on_readings
+        self._table = empty_table(network, Control())
+        self._units = np.array([capacity or 1.0 for capacity in network.capacities()])
+        self._tally = Tally(
+            accounts=np.zeros(0, ACCOUNT),
+            shortfalls=np.zeros(0, SHORTFALL),
+            links=np.zeros(len(network.links), LINK_USE),
+            switches=np.zeros(len(network.nodes), SWITCH_USE),
+            sums=np.zeros(1, SUMS),
+        )
+        self._tally.links["scale"] = 1.0
+        self.thread = ThreadPoolExecutor(1, "meter")
+        self._playing: Future[tuple[Recording, Tape]] | None = None
+        self._closed, self._weighted_unmet = 0, 0.0
+        self._worst: list[tuple[float, int, FlowService]] = []
+        self._classes: dict[str | None, ClassService] = {}
+
+    def play(self, recording: Recording, slots: int) -> None:
+        """Start on this tape once the last one is done, and report on that one."""
+        tape = recording.tape()
+        routes = tape.rows[tape.rows[:, 0] == ROUTE]
+        hops = int((routes[:, 3] - routes[:, 2]).max(initial=0))
+        done = self._playing and self._playing.result()
+        self._make_room(slots, hops)
+        self._playing = self.thread.submit(self._work, recording, tape)
+        if done:
+            self._report(*done)
+
+    def finish(
+        self, staying: Sequence[tuple[int, Arrival]], duration: float, down: Mapping[tuple[str, str], float]
+    ) -> dict[str, Any]:
+        """The means of a run that lasts no time are its one reading."""
+        if self._playing:
+            self._report(*self._playing.result())
+        self._close([arrival for _, arrival in staying], self._tally.accounts[[slot for slot, _ in staying]])
+        sums = dict(zip(SUMS.names or (), self._tally.sums.item(), strict=True))
+        means = {"active": "active_seconds", "controlled": "controlled_seconds", "violations": "violation_seconds"}
+        kept = "active_max", "controlled_max", "measured_short", "demanded_megabits", *(ACCOUNT.names or ())
+        rules, links = self._tally.switches["rules_max"].tolist(), self._link_loads(duration, down)
+        classes = sorted(self._classes.values(), key=lambda served: (served.flow_class is None, served.flow_class))
+        return {
+            "duration": duration,
+            **{f"{now}_mean": sums[total] / duration if duration else float(sums[now]) for now, total in means.items()},
+            **{name: sums[name] for name in kept},
+            "weighted_unmet_megabits": self._weighted_unmet,
+            "switch_rules_max": max(rules, default=0),
+            "port_queues_max": max((link.queues_max or 0 for link in links), default=0),
+            "worst_flows": [served for *_, served in sorted(self._worst, reverse=True)],
+            "classes": classes if self._classes.keys() - {None} else [],
+            "links": links,
+            "switches": [SwitchRules(node.id, most) for node, most in zip(self._network.nodes, rules, strict=True)],
+        }
+
+    def _make_room(self, slots: int, hops: int) -> None:
+        have, longest = self._table.paths.shape
+        if slots > have or hops > longest:
+            slots = have if slots <= have else max(slots, have + have // 4) + 64
+            self._table = with_slots(self._table, slots, hops + 2 if hops > longest else 0)
+            longer = {name: lengthened(getattr(self._tally, name), slots) for name in ("accounts", "shortfalls")}
+            self._tally = self._tally._replace(**longer)
+
+    def _work(self, recording: Recording, tape: Tape) -> tuple[Recording, Tape]:
+        row = 0
+        while (row := _play(self._table, self._tally, tape, row)) < len(tape.rows):
+            operation, index, start, end = map(int, tape.rows[row])
+            if operation == ROUTE:
+                self._table = with_room(self._table, end - start)
+            else:
+                resize(self._table, recording.capacities[index])
+                capacities = self._table.links["capacity"]
+                self._tally.links["scale"] = self._units / np.where(capacities > 0, capacities, self._units)
+                row += 1
+        return recording, tape
+
+    def _report(self, recording: Recording, tape: Tape) -> None:
+        self._on_readings(Readings(recording.times, tape.readings, recording.changes))
+        self._close(recording.left, tape.accounts)
+
+    def _close(self, arrivals: Iterable[Arrival], accounts: Any) -> None:
+        classes, worst = self._classes, self._worst
+        for (join, _, _), (violated, overloaded, unmet) in zip(arrivals, accounts.tolist(), strict=True):
+            if (served := classes.get(join.flow_class)) is None:
+                served = classes[join.flow_class] = ClassService(join.flow_class)
+            served.flows += 1
+            if not (violated or overloaded or unmet):
+                continue
+            served.violation_seconds += violated
+            served.overload_seconds += overloaded
+            served.unmet_megabits += unmet
+            self._weighted_unmet += join.priority * unmet
+            self._closed += 1
+            if unmet and (len(worst) < WORST_FLOWS or unmet > worst[0][0]):
+                ends = self._network.node(join.src), self._network.node(join.dst)
+                flow = FlowService(join.flow, *ends, join.flow_class, violated, overloaded, unmet)
+                push = heapq.heappush if len(worst) < WORST_FLOWS else heapq.heapreplace
+                push(worst, (unmet, -self._closed, flow))
+
+    def _link_loads(self, duration: float, down: Mapping[tuple[str, str], float]) -> list[LinkLoad]:
+        loads = []
+        uses = self._tally.links[["granted_megabits", "granted_peak", "queues_max"]].tolist()
+        for link, unit, (total, peak, queues) in zip(self._network.links, self._units.tolist(), uses, strict=True):
+            mean, peak = (max(rate, 0.0) / unit for rate in (total / duration if duration else peak, peak))
+            ends, capacity = (link.src, link.dst), float(link.capacity or 0.0)
+            loads.append(LinkLoad(*ends, capacity, mean, peak, queues + self._shared_queues, down.get(ends, 0.0)))
+        return loads
