@@ -1,7 +1,8 @@
-"""Lines from a pipe, waited for no longer than the caller allows, and the signals that end the wait."""
+"""Lines from a pipe, as far as they have come, and the signals that end the service."""
 
 import codecs
 import io
+import math
 import os
 import select
 import signal
@@ -14,18 +15,17 @@ from online.files import marked_encoding
 from online.formats.limits import MAX_LINE
 
 _CHUNK = 1 << 16
-_LONGEST_WAIT = 3600.0
 
 
 class Stop:
-    """Whether the process was asked to end. It becomes readable then, so that `select` can wait for it."""
+    """Whether the process was asked to end. It becomes readable then, so that a poll can wait for it."""
 
     def __init__(self) -> None:
-        self.asked = False
+        self.asked, self.time = False, math.inf
         self._read, self._write = os.pipe()
 
     def ask(self, number: int, _frame: object) -> None:
-        self.asked = True
+        self.asked, self.time = True, monotonic()
         signal.signal(number, signal.SIG_DFL)
         os.write(self._write, b".")
 
@@ -53,53 +53,45 @@ def stop_signals() -> Iterator[Stop]:
 class Lines:
     """`number` counts the lines taken. A line over `MAX_LINE` is cut to just over it, so memory stays bounded."""
 
-    def __init__(self, descriptor: int, stop: Stop, encoding: str | None = None) -> None:
-        self.number = 0
-        self._descriptor, self._stop, self._encoding = descriptor, stop, encoding or "utf-8"
+    def __init__(self, descriptor: int, encoding: str | None = None) -> None:
+        self.number, self.descriptor, self.closed = 0, descriptor, False
+        self._encoding = encoding or "utf-8"
         self._whole: deque[str] = deque()
         self._partial = ""
         self._opening = b""
         self._decoder: io.IncrementalNewlineDecoder | None = None
-        self._closed = False
 
     @property
-    def ended(self) -> bool:
-        """Whether the input closed or a stop was asked for, and every line that had been read is taken."""
-        return not self._whole and (self._closed or self._stop.asked)
+    def waiting(self) -> bool:
+        """Whether a line has been read, and not yet taken."""
+        return bool(self._whole)
 
-    def take(self, wait: float) -> str | None:
-        """The next line, or None if none comes in `wait` seconds. Once a stop is asked for, nothing is waited for."""
-        deadline = monotonic() + min(wait, _LONGEST_WAIT)
-        while not self._whole and not self._closed:
-            watched = [self._descriptor, self._stop.fileno()]
-            ready, _, _ = select.select(watched, [], [], max(deadline - monotonic(), 0))
-            if self._descriptor not in ready:
-                break
+    def take(self) -> str | None:
+        """The next line, if it has come. This never waits."""
+        if not (self._whole or self.closed) and select.select([self.descriptor], [], [], 0)[0]:
             self._read()
-            if self._stop.asked or monotonic() > deadline:
-                break
         if not self._whole:
             return None
         self.number += 1
         return self._whole.popleft()
 
     def _read(self) -> None:
-        data = os.read(self._descriptor, _CHUNK)
-        self._closed = not data
+        data = os.read(self.descriptor, _CHUNK)
+        self.closed = not data
         *whole, partial = (self._partial + self._decode(data)).split("\n")
         self._whole.extend(whole)
         self._partial = partial[: MAX_LINE + 1]
-        if self._closed and self._partial:
+        if self.closed and self._partial:
             self._whole.append(self._partial)
 
     def _decode(self, data: bytes) -> str:
         if self._decoder is None:
             self._opening += data
-            if len(self._opening) < 4 and not self._closed:
+            if len(self._opening) < 4 and not self.closed:
                 return ""
             data = self._opening
             name = marked_encoding(data) or self._encoding
             # A byte that cannot be decoded becomes a character that no JSON holds, so only its own line is refused.
             codecs.register_error("f2arm-nul", lambda error: ("\0", getattr(error, "end", 0)))
             self._decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)("f2arm-nul"), True)
-        return self._decoder.decode(data, self._closed)
+        return self._decoder.decode(data, self.closed)

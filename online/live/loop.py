@@ -1,116 +1,176 @@
-"""The service's main loop: lines in, by the wall clock or by the events' own times."""
+"""The service's one loop. In each turn it takes the lines and posts that have come, commits once, and answers them.
 
-import math
-import time
-from collections.abc import Callable
+A turn never awaits, so whatever else runs on the event loop sees only what is stored.
+"""
 
-from online.live.flows import Flow
-from online.live.lines import Lines
-from online.live.logs import Log
-from online.live.requests import Request, RequestReader
-from online.live.service import Service
-from online.model import Event, InputError, Origin
+import asyncio
+import selectors
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager, nullcontext
+from time import monotonic
+from typing import NamedTuple
 
-_BATCH_SECONDS = 0.02
-"""While lines keep coming, their answers are published together this often: a commit and a switch are slow."""
+from online.live.intake import Intake
+from online.live.lines import Lines, Stop
+from online.live.output import Printer
+from online.live.store import Answer, Store
+from online.model import AlgorithmError, InputError, Origin
+
+_TURN_SECONDS = 0.02
+"""While events keep coming, their answers are published together this often: a commit and a switch are slow."""
 _FINISH_SECONDS = 2.0
+_PRINTER_SECONDS = 0.05
 
-Adjust = Callable[[Request, Flow | None], Event]
-"""A request's event under the flow classes and the scale, given its flow if that is active."""
+Front = Callable[["Loop"], AbstractAsyncContextManager[object]]
+"""Brings posts to the loop for as long as its block lasts."""
+
+
+class Post(NamedTuple):
+    """JSON events of one instant. The `outcome` is set once that is stored: the answer as JSON, or why there is none.
+
+    None means that the service has ended. With a `key`, a post of the same `digest` is answered as the first was.
+    """
+
+    items: Sequence[object]
+    key: str | None
+    digest: bytes
+    outcome: "asyncio.Future[str | InputError | None]"
 
 
 class Loop:
-    """Counts the events that were `accepted`, the lines `refused`, and the events `repeated` under an old seq."""
+    """`news` is set, and replaced, when changes are stored and when the loop has `ended`."""
 
-    def __init__(
-        self,
-        service: Service,
-        lines: Lines,
-        reader: RequestReader,
-        log: Log,
-        adjust: Adjust | None = None,
-    ) -> None:
-        self.accepted = self.refused = self.repeated = 0
-        self._service, self._lines, self._reader, self._log, self._adjust = service, lines, reader, log, adjust
-        self._by_wall = service.settings.clock == "wall"
-        self._epoch = time.time() - time.monotonic()
-        self._open: float | None = None
+    def __init__(self, intake: Intake, store: Store, lines: Lines, printer: Printer, stop: Stop) -> None:
+        self.intake, self.service, self.store, self.printer = intake, intake.service, store, printer
+        self.posts: deque[Post] = deque()
+        self.news, self.ended = asyncio.Event(), False
+        self._lines, self._stop = lines, stop
+        self._work = asyncio.Event()
+        self._taken: list[tuple[Post, str | InputError | None]] = []
+        self._noted = monotonic()
 
-    def now(self) -> float | None:
-        """Seconds since 1970 on a clock that is never set back; None under the trace's clock."""
-        return self._epoch + time.monotonic() if self._by_wall else None
+    def submit(self, post: Post) -> None:
+        if self.ended:
+            post.outcome.set_result(None)
+        else:
+            self.posts.append(post)
+            self._work.set()
 
-    def run(self) -> None:
-        """Until the input ends or a stop is asked for."""
-        service = self._service
-        if self._by_wall and service.time is not None:
-            self._epoch = max(self._epoch, service.time - time.monotonic())
-        while not self._lines.ended:
-            self._take_batch()
-            if (now := self.now()) is not None:
-                service.advance(now)
-            service.publish()
+    def run(self, front: Front | None = None) -> None:
+        """Until a stop is asked for, or the input ends and there is no `front` to bring posts."""
+
+        async def run() -> None:
+            loop, watched = asyncio.get_running_loop(), (self._lines.descriptor, self._stop.fileno())
+            async with nullcontext() if front is None else front(self):
+                try:
+                    for descriptor in watched:
+                        loop.add_reader(descriptor, self._work.set)
+                    await self._turn_until_the_end(front is not None)
+                except AlgorithmError:
+                    if not self.posts:  # or one may be applied in part
+                        self._publish(compact=False)  # what was answered before is good, but the manager is not
+                    raise
+                finally:
+                    for descriptor in watched:
+                        loop.remove_reader(descriptor)
+                    self.ended = True
+                    self.news.set()
+                    for post in [*(post for post, _ in self._taken), *self.posts]:
+                        _settle(post, None)
+
+        # Unlike epoll, poll takes a plain file.
+        with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selectors.PollSelector())) as runner:
+            runner.run(run())
+
+    async def _turn_until_the_end(self, listening: bool) -> None:
+        loop, lines, stop = asyncio.get_running_loop(), self._lines, self._stop
+        while lines.waiting or not (stop.asked or (lines.closed and not listening)):
+            self._work.clear()
+            if lines.waiting or not lines.closed:
+                self._take_lines(listening)
+                if lines.closed:
+                    loop.remove_reader(lines.descriptor)
+            self._take_posts()
+            behind = bool(lines.waiting or self.posts)
+            self.intake.tick(expire=not behind)  # what keeps a flow alive may be waiting
+            self._publish()
+            await (asyncio.sleep(0) if behind or (lines.closed and not listening) else self._rest(loop))
         self._finish_instant()
-        service.publish(compact=True)
+        while self.posts:
+            self._take_posts()
+        self._publish(compact=True)
 
-    def _take_batch(self) -> None:
-        due, now = self._service.schedule.due, self.now()
-        line = self._lines.take(math.inf if due is None or now is None else due - now)
-        deadline = time.monotonic() + _BATCH_SECONDS
-        while line is not None:
-            if (request := self._read(line)) is not None:
-                self._accept(request)
-            line = None if self._lines.ended or time.monotonic() > deadline else self._lines.take(0)
+    async def _rest(self, loop: asyncio.AbstractEventLoop) -> None:
+        patience = self.intake.patience()
+        if self.store.printed < self.store.changes:
+            patience = _PRINTER_SECONDS if patience is None else min(patience, _PRINTER_SECONDS)
+        alarm = None if patience is None else loop.call_later(patience, self._work.set)
+        await self._work.wait()
+        if alarm is not None:
+            alarm.cancel()
+
+    def _take_lines(self, listening: bool) -> None:
+        lines, deadline = self._lines, monotonic() + _TURN_SECONDS
+        while monotonic() < deadline and (lines.waiting or not self._stop.asked):
+            try:
+                line = lines.take()
+            except OSError as error:  # as under nohup, or in the background of a terminal
+                if not listening:
+                    problem = f"this cannot be read ({error.strerror}). Connect a file or a pipe."
+                    raise InputError(problem, Origin("standard input")) from None
+                lines.closed, line = True, None
+            if line is None:
+                break
+            self.intake.take_line(line, lines.number)
+
+    def _take_posts(self) -> None:
+        deadline = monotonic() + _TURN_SECONDS
+        while self.posts and monotonic() < deadline:
+            try:
+                outcome: str | InputError = self._answer(self.posts[0])
+            except InputError as refusal:
+                outcome = refusal
+            self._taken.append((self.posts.popleft(), outcome))
+
+    def _answer(self, post: Post) -> str:
+        if post.key is not None and (earlier := self.store.answer(post.key)) is not None:
+            if earlier.digest != post.digest:
+                raise InputError("this Idempotency-Key came before with another body. Give each request its own key.")
+            self.intake.counts["resent"] += len(post.items)
+            return earlier.body
+        self.intake.close_instant()
+        first = len(self.service.lines)
+        accepted = self.intake.take_list(post.items)
+        changes = ", ".join(line[:-1] for line in self.service.lines[first:])
+        body = f'{{"accepted": {accepted}, "resent": {len(post.items) - accepted}, "changes": [{changes}]}}\n'
+        if post.key is not None:
+            self.store.record_answer(post.key, Answer(post.digest, body), accepted)
+        return body
 
     def _finish_instant(self) -> None:
         """After a stop, the rest of the open instant may be waiting: answered in halves, it would be another trace."""
-        if self._open is None:
-            return
-        deadline = time.monotonic() + _FINISH_SECONDS
-        while time.monotonic() < deadline and (line := self._lines.take(0)) is not None:
-            if (request := self._read(line)) is not None:
-                if request.time != self._open:
-                    break
-                self._accept(request)
-        self._service.answer(self._open)
+        deadline = monotonic() + _FINISH_SECONDS
+        while self.intake.open is not None and monotonic() < deadline and (line := self._lines.take()) is not None:
+            if not self.intake.take_line(line, self._lines.number, this_instant=True):
+                break
+        self.intake.close_instant()
 
-    def _read(self, line: str) -> Request | None:
-        try:
-            request = self._reader.read(line)
-            if request is None:
-                return None
-            if self._service.has_seen(request.seq):
-                self._note_repeat(request)
-                return None
-            self._check_time(request)
-            if self._adjust is not None:
-                request = request._replace(event=self._adjust(request, self._service.flow(request.event.flow)))
-            return self._service.check(request)
-        except InputError as error:
-            self.refused += 1
-            message = f"{error.at(Origin('standard input', self._lines.number))} The line was skipped."
-            self._log.warning("line_skipped", message=message, line=self._lines.number)
-            return None
+    def _publish(self, *, compact: bool | None = None) -> None:
+        changed = bool(self.service.lines)
+        self.service.publish(compact=compact)
+        taken, self._taken = self._taken, []
+        for post, outcome in taken:
+            _settle(post, outcome)
+        if changed:
+            self.news.set()
+            self.news = asyncio.Event()
+        self.printer.feed()
+        if monotonic() >= self._noted + _PRINTER_SECONDS:
+            self._noted = monotonic()
+            self.printer.note_progress()
 
-    def _accept(self, request: Request) -> None:
-        if self._open is not None and request.time != self._open:
-            self._service.answer(self._open)
-        self._service.admit(request)
-        self.accepted += 1
-        self._open = request.time
-        if (now := self.now()) is not None:
-            self._service.answer(now)
 
-    def _check_time(self, request: Request) -> None:
-        latest = self._service.time if self._open is None else self._open
-        if request.time is not None and latest is not None and request.time < latest:
-            raise InputError(f"the time {request.time!r} s comes after {latest!r} s. Send events in time order.")
-
-    def _note_repeat(self, request: Request) -> None:
-        if not self.repeated:
-            self._log.info(
-                "note",
-                message=f"Note: line {self._lines.number} has seq {request.seq}, which is not above the last one "
-                "accepted. Such events are taken as resent, and passed over.",
-            )
-        self.repeated += 1
+def _settle(post: Post, outcome: str | InputError | None) -> None:
+    if not post.outcome.done():  # or its request was cancelled
+        post.outcome.set_result(outcome)

@@ -53,8 +53,16 @@ class RequestReader:
             raise InputError(f"the line is over the limit of {MAX_LINE:,} characters. Write one event on each line.")
         if not text or text.startswith(("#", "//")):
             return None
+        return self.request(_parse(text))
+
+    def request(self, item: object) -> Request:
+        """From JSON data."""
+        if not isinstance(item, dict):
+            raise InputError('the event is not a JSON object. Give one such as {"event": "leave", "flow": "f1"}.')
+        if len(item) > MAX_KEYS:
+            raise InputError(f"the object has more than {MAX_KEYS:,} keys, the limit. Drop some.")
         try:
-            return self._request(_parse(text))
+            return self._request(item)
         except RecursionError:
             raise InputError("the JSON is nested too deeply for an event. Flatten it.") from None
 
@@ -83,7 +91,7 @@ class RequestReader:
             return join
         src_ip, dst_ip = (end if parse_address(end) else None for end in (join.src, join.dst))
         packet = None, src_ip, dst_ip, None, None, None
-        src, dst, *_ = self._placement.place((join.src, join.dst, join.priority, None, None, packet))
+        src, dst, *_ = self._placement.place((join.src, join.dst, join.priority, None, None, packet, 1))
         return replace(join, src=src, dst=dst)
 
     def _find_layout(self, keys: tuple[str, ...]) -> tuple[Columns, Callable[[str], float]]:
@@ -112,8 +120,6 @@ def _parse(text: str) -> dict[str, Any]:
     if not isinstance(item, dict):
         remedy = "Write it as UTF-8, or pass --encoding" if "\0" in text else "Write one whole object on each line"
         raise InputError(f"{shown(text)} is not a JSON object. {remedy}.")
-    if len(item) > MAX_KEYS:
-        raise InputError(f"the object has more than {MAX_KEYS:,} keys, the limit. Drop some.")
     return item
 
 

@@ -1,11 +1,12 @@
 import json
 import queue
-import subprocess
 import sys
 import threading
 import time
 
 import pytest
+
+from benchmarks.serving import Client, Forked
 
 
 def as_lines(events):
@@ -39,7 +40,7 @@ def serve(f2arm, tmp_path, monkeypatch):
             patch.setattr(sys, "stdin", file)
             done = f2arm("serve", *([] if "--topology" in flags else ["--topology", "net.csv"]), *flags)
         done.changes = [json.loads(line) for line in done.stdout.splitlines()]
-        done.rates = [(change["flow"], change["rate"]) for change in done.changes]
+        done.rates = [(change["flow"], change["rate"]) for change in done.changes if "rate" in change]
         return done
 
     return run
@@ -51,17 +52,19 @@ def saved(f2arm):
 
 
 class Running:
-    """A service in a process of its own, whose input stays open."""
+    """A service in a process of its own, whose input stays open. Unless `read`, nothing reads its output."""
 
-    def __init__(self, folder, flags):
-        command = [sys.executable, "-m", "online", "serve", "--topology", "net.csv", *map(str, flags)]
-        self.log = folder / "service.log"
-        with open(self.log, "ab") as log:
-            self.process = subprocess.Popen(
-                command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log
-            )
-        self.printed = queue.Queue()
-        threading.Thread(target=lambda: list(map(self.printed.put, self.process.stdout)), daemon=True).start()
+    def __init__(self, folder, flags, read=True, **options):
+        self.process = Forked(["--topology", "net.csv", *flags], folder, **options)
+        self.log, self.printed, self.clients = self.process.log, queue.Queue(), []
+        self.reader = threading.Thread(target=lambda: list(map(self.printed.put, self.process.stdout)), daemon=True)
+        if read:
+            self.reader.start()
+
+    def client(self, **options):
+        assert self.process.url(), self.log.read_text()
+        self.clients.append(Client(self.process.url(), **options))
+        return self.clients[-1]
 
     def send(self, *events):
         self.process.stdin.write(as_lines(events))
@@ -74,7 +77,7 @@ class Running:
         deadline = time.monotonic() + 240
         while not holds():
             assert self.process.poll() is None and time.monotonic() < deadline, self.log.read_text()
-            time.sleep(0.05)
+            time.sleep(0.02)
 
     def end(self, signal=None):
         if signal is None:
@@ -88,15 +91,15 @@ class Running:
 def service(tmp_path):
     started = []
 
-    def start(*flags):
-        started.append(Running(tmp_path, flags))
+    def start(*flags, **options):
+        started.append(Running(tmp_path, flags, **options))
         return started[-1]
 
     yield start
     for running in started:
-        running.process.kill()
-        running.process.wait()
-        running.process.stdin.close()
+        with running.process:
+            for client in running.clients:
+                client.close()
 
 
 @pytest.fixture(scope="session")
