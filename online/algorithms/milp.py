@@ -2,7 +2,8 @@
 
 As in the paper, x_f says that flow f is controlled, y_fe that link e is its bottleneck, z_e that e is a bottleneck, and
 b_e is the link's fair share. As printed, an uncontrolled flow may cross a link faster than b_e, which TCP would not let
-it do; r_f <= b_e + M x_f on every link of its path closes that gap.
+it do; r_f <= b_e + M x_f on every link of its path closes that gap. A flow of n_f connections takes n_f shares, so
+wherever its rate is compared with b_e, it is r_f / n_f.
 
 The variable for a rate is u_f, what the flow gets beyond its grant. A link's u_f add up to at most its spare capacity,
 and every M follows from that, in place of the paper's largest capacity. Each variable is scaled to its own range, so
@@ -28,6 +29,7 @@ class Milp:
         self._table = flows.table
         self._slots: list[int] = flows.routed().tolist()
         self._grants: list[float] = self._table.flows["grant"][self._slots].tolist()
+        self._connections: list[float] = self._table.flows["connections"][self._slots].tolist()
         self._paths: list[list[int]] = [flows.arrivals[slot].route.links.tolist() for slot in self._slots]
         self._spare: list[float] = np.maximum(self._table.links["spare"], 0).tolist()
         self._reach = [min(self._spare[link] for link in path) for path in self._paths]
@@ -51,11 +53,12 @@ class Milp:
         self._bottlenecks: list[Terms] = [[] for _ in self._slots]
         for link, members in sorted(crossing.items()):
             self._add_link(link, members)
-        margin = float(self._table.totals["headroom"][0]) - 1
-        for x, u, grant, bottlenecks in zip(self._x, self._u, self._grants, self._bottlenecks, strict=True):
+        headrooms = self._table.totals["headroom"][0] * self._table.flows["headroom"][self._slots]
+        margins = ((headrooms - 1) * self._grants).tolist()
+        for x, u, margin, bottlenecks in zip(self._x, self._u, margins, self._bottlenecks, strict=True):
             self._rows.append(([(x, 1.0), *bottlenecks], 1.0, 1.0))  # Eq. 4
-            if margin * grant:
-                self._rows.append(([(u, 1.0), (x, margin * grant)], margin * grant, np.inf))
+            if margin:
+                self._rows.append(([(u, 1.0), (x, margin)], margin, np.inf))
 
     def solver(self, time_limit: float, seed: int) -> highspy.Highs:
         solver = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
@@ -78,8 +81,10 @@ class Milp:
         ]
 
     def _add_link(self, link: int, members: list[int]) -> None:
-        grants, reach, spare = self._grants, self._reach, self._spare[link]
-        least, most = min(grants[flow] for flow in members), max(grants[flow] + reach[flow] for flow in members)
+        grants = {flow: self._grants[flow] / self._connections[flow] for flow in members}  # both for each connection
+        reach = {flow: self._reach[flow] / self._connections[flow] for flow in members}
+        spare = self._spare[link]
+        least, most = min(grants.values()), max(grants[flow] + reach[flow] for flow in members)
         level = float(self._table.links["level"][link])
         z = self._choice(level != UNLIMITED)
         b = self._amount(most - least, level - least)  # b_e is this above the least grant
@@ -91,9 +96,9 @@ class Milp:
             y = self._choice(self._table.flows["group"][self._slots[flow]] == link)
             self._bottlenecks[flow].append((y, 1.0))
             self._rows.append(([(z, 1.0), (y, -1.0)], 0.0, np.inf))  # Eq. 10
-            above, below = most - grants[flow], offset + reach[flow]
-            self._rows.append(([(b, 1.0), (u, -1.0), (y, above)], -np.inf, offset + above))  # Eq. 8
-            self._rows.append(([(u, 1.0), (b, -1.0), (x, -below)], -np.inf, -offset))  # in place of Eq. 9
+            above, below, each = most - grants[flow], offset + reach[flow], 1 / self._connections[flow]
+            self._rows.append(([(b, 1.0), (u, -each), (y, above)], -np.inf, offset + above))  # Eq. 8
+            self._rows.append(([(u, each), (b, -1.0), (x, -below)], -np.inf, -offset))  # in place of Eq. 9
 
     def _choice(self, start: bool) -> int:
         column = self._amount(1.0, float(start))
