@@ -7,6 +7,6 @@ if find_spec("hypothesis") is None:
 
 from online.testing.checker import Checker, InvariantError
 from online.testing.machine import check, state_machine
-from online.testing.strategies import instants, networks
+from online.testing.strategies import crowds, instants, networks
 
-__all__ = ["Checker", "InvariantError", "check", "instants", "networks", "state_machine"]
+__all__ = ["Checker", "InvariantError", "check", "crowds", "instants", "networks", "state_machine"]

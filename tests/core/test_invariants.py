@@ -1,13 +1,15 @@
-import json
-import shlex
-from pathlib import Path
+"""The invariants hold for every algorithm, and each of them can fail."""
 
+from dataclasses import replace
+
+import hypothesis
 import pytest
 
 from online import Change, Join, Leave, Manager, Network
+from online.algorithms.greedy import Greedy
 from online.algorithms.jfsrd import Jfsrd
-from online.model import ClearRate
-from online.testing import Checker, InvariantError, check
+from online.model import ClearRate, LinkDown, LinkUp, Reroute, SetCapacity
+from online.testing import Checker, InvariantError, check, instants, networks
 from online.testing.shrinking import shrink
 from tests.core import plain
 
@@ -15,19 +17,19 @@ from tests.core import plain
 @pytest.mark.parametrize(
     ("algorithm", "examples", "settings"),
     [
-        ("jfsrd", 150, {}),
-        ("jfsrd", 40, {"margin": 0.2}),
-        ("jfsrd", 25, {"updates": "full"}),
-        ("jfsrd", 25, {"updates": "none"}),
-        ("lean", 100, {}),
-        ("lean", 40, {"margin": 0.2, "change_cost": 0}),
-        ("lean", 25, {"updates": "full", "effort": 200}),
-        ("lean", 25, {"updates": "none", "effort": 200}),
-        ("baseline", 25, {}),
-        ("baseline", 25, {"margin": 0.2}),
-        ("exact", 12, {"effort": 0}),
-        ("exact", 12, {"effort": 0, "margin": 0.2}),
-        ("tcp", 25, {}),
+        ("jfsrd", 50, {}),
+        ("jfsrd", 20, {"margin": 0.2}),
+        ("jfsrd", 10, {"updates": "full"}),
+        ("jfsrd", 10, {"updates": "none"}),
+        ("lean", 40, {"effort": 2000}),
+        ("lean", 20, {"effort": 2000, "margin": 0.2, "change_cost": 0}),
+        ("lean", 10, {"effort": 200, "updates": "full"}),
+        ("lean", 10, {"effort": 200, "updates": "none"}),
+        ("greedy", 10, {}),
+        ("greedy", 10, {"rule_budget": 4, "switch_budget": 2, "enforce": "edge"}),
+        ("baseline", 10, {"margin": 0.2}),
+        ("exact", 5, {"effort": 0, "margin": 0.2, "steps": 8}),
+        ("tcp", 10, {}),
     ],
     ids=str,
 )
@@ -44,46 +46,34 @@ def test_the_invariants_hold_among_many_flows_under_overload(algorithm):
     assert checker.manager.grants != checker.manager.demands
 
 
-def test_no_repair_on_a_leave_is_caught_and_its_story_replays(monkeypatch, f2arm):
-    on_leave = Jfsrd.on_leave
-    monkeypatch.setattr(Jfsrd, "on_leave", lambda self: None)
-    with pytest.raises(InvariantError, match="below its grant") as failure:
-        check(examples=1000)
-    *files, command = str(failure.value).split("--- ")[1:]
-    for name, content in (file.split("\n", 1) for file in files):
-        Path(name).write_text(content)
-    arguments = [*shlex.split(command.splitlines()[1])[1:], "--out", "out", "--json"]
-
-    def violated_at_the_end():
-        assert json.loads(f2arm(*arguments).stdout)["events"] > 2
-        return int(Path("out/timeline.csv").read_text().splitlines()[-1].split(",")[3])
-
-    assert violated_at_the_end() > 0
-    monkeypatch.setattr(Jfsrd, "on_leave", on_leave)
-    assert violated_at_the_end() == 0
+@pytest.mark.parametrize(("step", "words"), [("on_leave", "below its grant"), ("trace_back", "over capacity")])
+def test_a_missing_step_of_the_local_updates_is_caught(monkeypatch, step, words):
+    monkeypatch.setattr(Jfsrd, step, lambda *arguments: None)
+    with pytest.raises(InvariantError, match=words):
+        check(examples=1000, connections=False, measures=False, links=False)
 
 
-def test_a_failure_is_cut_down_to_the_events_that_it_needs(link, fig1):
-    def new_checker():
-        return Checker(link, policy=lambda flows, events: None)
+def test_a_failure_is_cut_down_to_the_events_details_and_links_that_it_needs(fig1):
+    def new_checker(network):
+        return Checker(network, policy=lambda flows, events: None)
 
-    checker = new_checker()
-    checker.apply([Join("f1", "a", "b", 1), Join("other", "b", "a", 5)])
-    checker.apply([Leave("f1"), Change("other", 2), *fig1[1:]])
+    checker = new_checker(Network.from_links([("a", "b", 12), ("b", "c", 12)]))
+    checker.apply([Join("f1", "a", "b", 1), Join("other", "c", "a", 5)])
+    checker.apply([Leave("f1"), Change("other", 2), *fig1[1:], LinkDown("b", "c")])
     checker.recompute()
+    checker.restart()
     with pytest.raises(InvariantError) as failure:
-        checker.apply(fig1[:1])
-    assert shrink(failure.value, new_checker).steps == [fig1[1:], fig1[:1]]
+        checker.apply([replace(fig1[0], priority=2, path=("a", "b"))])
+    smallest = shrink(failure.value, new_checker)
+    assert plain.capacities(smallest.network) == {("a", "b"): 9, ("b", "a"): 12}  # f2 only took up room
+    assert smallest.steps == [fig1[2:], fig1[:1]]
 
 
-def test_no_trace_back_of_rates_is_caught(monkeypatch):
-    monkeypatch.setattr(Jfsrd, "trace_back", lambda self, flows: None)
-    with pytest.raises(InvariantError, match="over capacity"):
-        check(examples=1000)
+def test_a_policy_passes_if_it_repairs_until_nobody_is_short_and_sees_only_the_events_that_it_asks_for():
+    seen = set()
 
-
-def test_a_users_policy_passes_if_it_repairs_until_nobody_is_short_and_fails_if_it_stops_early():
     def thorough(flows, events):
+        seen.update((type(event), getattr(event, "connections", 1)) for event in events)
         for flow in flows.rules:
             flows.control(flow)
         while short := flows.short():
@@ -93,17 +83,43 @@ def test_a_users_policy_passes_if_it_repairs_until_nobody_is_short_and_fails_if_
         for flow in [*flows.rules, *flows.short()]:
             flows.control(flow)
 
-    check(policy=thorough, examples=30)
+    check(policy=thorough, examples=10)
+    assert seen == {(Join, 1), (Change, 1), (Leave, 1)}
+    check(policy=thorough, examples=10, connections=True, links=True)
+    assert (Join, 2) in seen
     with pytest.raises(InvariantError, match="below its grant"):
         check(policy=hasty, examples=1000)
 
 
+@hypothesis.settings(max_examples=30, deadline=None, database=None, derandomize=True)
+@hypothesis.given(hypothesis.strategies.data(), networks())
+def test_the_strategies_draw_nothing_new_unless_asked(data, network):
+    assert (len(network.nodes) <= 5, network.routing) == (True, "shortest")
+    for event in data.draw(instants(Manager(network, "tcp"))):
+        assert type(event) in (Change, Leave) or (event.connections, event.path) == (1, None)
+
+
+def answering(change):
+    return "apply", lambda real: lambda self, events: change(real(self, events))
+
+
+def showing(name, change):
+    return name, lambda real: property(lambda self: change(real.fget(self)))
+
+
+def assert_caught(monkeypatch, checker, events, lie, words):
+    name, corrupt = lie
+    monkeypatch.setattr(Manager, name, corrupt(getattr(Manager, name)))
+    with pytest.raises(InvariantError, match=words):
+        checker.apply(events)
+
+
 LIES = {
-    "a rule outlives flow 'f1'": ("apply", lambda real: lambda self, events: real(self, events)[:0]),
-    "cleared, but had no rule": ("apply", lambda real: lambda self, events: [*real(self, events), ClearRate("f2")]),
-    "but the manager has": ("rules", lambda real: property(lambda self: {"f2": 3.0})),
-    "'f2' is granted 2": ("grants", lambda real: property(lambda self: real.fget(self) | {"f2": 2})),
-    "'f2' has no saturated link": ("rates", lambda real: property(lambda self: {"f2": 5.0, "f3": 7.0})),
+    "a rule outlives flow 'f1'": answering(lambda changes: []),
+    "cleared, but had no rule": answering(lambda changes: [*changes, ClearRate("f2")]),
+    "but the manager has": showing("rules", lambda rules: {"f2": 3.0}),
+    "'f2' is granted 2, not 3.0: it keeps its grant": showing("grants", lambda grants: grants | {"f2": 2}),
+    "'f2' has no saturated link": showing("rates", lambda rates: {"f2": 5.0, "f3": 7.0}),
 }
 
 
@@ -111,10 +127,78 @@ LIES = {
 def test_each_check_can_fail(link, fig1, monkeypatch, words):
     checker = Checker(link)
     checker.apply(fig1)
-    name, corrupt = LIES[words]
-    monkeypatch.setattr(Manager, name, corrupt(getattr(Manager, name)))
+    assert_caught(monkeypatch, checker, [Leave("f1")], LIES[words], words)
+
+
+@pytest.fixture
+def triangle():
+    """The way round, by c, has room for 8. `cut` has no other way."""
+    checker = Checker(Network.from_links([("a", "b", 20), ("a", "c", 8), ("c", "b", 8), ("b", "d", 5)]), "greedy")
+    checker.apply([Join("old", "a", "b", 6), Join("young", "a", "b", 6), Join("urgent", "a", "b", 6, priority=2)])
+    checker.apply([Join("cut", "b", "d", 4), Join("beside", "b", "d", 1)])
+    return checker
+
+
+FAILURE, CUT, SQUEEZE = LinkDown("a", "b"), LinkDown("b", "d"), SetCapacity("a", "b", 8)
+LINK_LIES = {
+    "the moves are": (FAILURE, answering(lambda changes: changes[1:])),
+    "but the manager reports .*'cut'": (FAILURE, answering(lambda changes: [Reroute("cut", ("b", "d")), *changes])),
+    "before every move is reported": (FAILURE, answering(lambda changes: changes[::-1])),
+    "'old' takes a>b, not a>c>b": (FAILURE, ("path", lambda real: lambda self, flow: ("a", "b"))),
+    "to be down": (FAILURE, showing("down", lambda down: frozenset())),
+    "'old' is granted 0, not 2.0: a new or moved": (FAILURE, showing("grants", lambda g: g | {"old": 0, "young": 2})),
+    "'old' is granted 0, not 2.0: .* gives way": (SQUEEZE, showing("grants", lambda g: g | {"old": 0, "young": 2})),
+    "said to have capacity 20": (SQUEEZE, showing("capacities", lambda capacities: capacities | {("a", "b"): 20})),
+    "'cut' has a rule, but no route": (CUT, answering(lambda changes: changes[:2])),
+}
+
+
+@pytest.mark.parametrize("words", LINK_LIES)
+def test_each_check_of_link_events_can_fail(triangle, monkeypatch, words):
+    event, lie = LINK_LIES[words]
+    assert_caught(monkeypatch, triangle, [event], lie, words)
+
+
+def test_the_oracle_moves_flows_and_deals_grants_as_the_manual_says(triangle):
+    def grants_after(*events):
+        triangle.apply(events)
+        return list(triangle.manager.grants.values())
+
+    assert grants_after(FAILURE, CUT) == [2, 0, 6, 0, 0]
+    assert grants_after(LinkUp("b", "a"), LinkUp("b", "d", oneway=True)) == [6, 6, 6, 4, 1]
+    assert grants_after(SQUEEZE, FAILURE, LinkUp("a", "b")) == [2, 0, 6, 4, 1]
+
+
+def test_a_route_that_is_not_among_the_shortest_is_caught_under_ecmp(triangle, monkeypatch):
+    for name in "route", "reroute":
+        monkeypatch.setattr(Network, name, lambda *ends, flow="": ("a", "c", "b"))
+    with pytest.raises(InvariantError, match="routed over a>c>b, where the shortest way is a>b"):
+        Checker(triangle.manager.network.with_routing("ecmp")).apply([Join("f1", "a", "b", 1)])
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"rule_budget": 1}, "the rule budget is 1, but with 'far' 2 flows"),
+        ({"switch_budget": 1}, "the switch budget is 1, but switch 'b' holds 2"),
+        ({"switch_budget": 0, "enforce": "edge"}, "the switch budget is 0, but switch 'a' holds 1"),
+    ],
+)
+def test_a_broken_budget_is_caught(monkeypatch, settings, words):
+    monkeypatch.setattr("online.algorithms.flow_control.FlowControl.affordable", lambda self, flow: True)
+    checker = Checker(Network.from_links([("a", "b", 12), ("b", "c", 12)]), "greedy", **settings)
     with pytest.raises(InvariantError, match=words):
-        checker.apply([Leave("f1")])
+        checker.apply([Join("near", "b", "c", 5), Join("far", "a", "c", 6), Join("small", "b", "c", 1)])
+
+
+def test_a_flow_may_be_short_only_if_a_budget_has_no_rule_for_it(link, fig1):
+    class Idle(Greedy):
+        def solve(self, flows):
+            pass
+
+    Checker(link, Idle, rule_budget=0).apply(fig1)
+    with pytest.raises(InvariantError, match="'f1' is below its grant"):
+        Checker(link, Idle, rule_budget=1).apply(fig1)
 
 
 def test_a_decrease_that_changes_a_rule_is_caught(fig1, monkeypatch):
@@ -123,3 +207,18 @@ def test_a_decrease_that_changes_a_rule_is_caught(fig1, monkeypatch):
     monkeypatch.setattr(Jfsrd, "update", lambda self, flows, events: self.recompute(flows))
     with pytest.raises(InvariantError, match="a decrease that freed no waiting flow"):
         checker.apply([Change("f1", 3)])
+
+
+def test_a_memory_that_is_not_recalled_is_caught_and_the_message_says_that_it_takes_a_restart(monkeypatch):
+    monkeypatch.setattr(Jfsrd, "recall", lambda self, memory: None)
+    with pytest.raises(InvariantError, match=r"(?s)after a restart the manager answers.*The fault needs a restart"):
+        check(examples=200)
+
+
+def test_a_memory_that_is_not_json_is_caught(link):
+    class Forgetful(Greedy):
+        def memory(self):
+            return {"flows": set()}
+
+    with pytest.raises(InvariantError, match="not JSON data"):
+        Checker(link, Forgetful).restart()

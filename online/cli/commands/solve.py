@@ -98,10 +98,8 @@ def _state(flow: Mapping[str, Any]) -> str:
 def _print_totals(solution: Mapping[str, Any], when: str = "") -> None:
     from online.report.text import count
 
-    output.say(
-        f"{when}{solution['algorithm']} controls {solution['controlled']:,} of "
-        f"{count(len(solution['flows']), 'flow')}: {solution['unsatisfied']:,} short, {solution['overloaded']:,} overloaded."
-    )
+    totals = "{algorithm} controls {controlled:,} of {count}: {unsatisfied:,} short, {overloaded:,} overloaded."
+    output.say(when + totals.format(**solution, count=count(len(solution["flows"]), "flow")))
     if solution["optimal"]:
         output.say("That is proven to be the fewest.")
     elif solution["lower_bound"] is not None:
