@@ -12,6 +12,7 @@ _CLASSES = {
     "baseline": "baseline:Baseline",
     "greedy": "greedy:Greedy",
     "jfsrd": "jfsrd:Jfsrd",
+    "paper": "paper:Paper",
     "lean": "lean:Lean",
     "exact": "exact:Exact",
 }
