@@ -1,13 +1,9 @@
 """What the driver asks of a back end: to read one bridge, and to carry out steps on it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from online.switch.setup import Setup, Step
-
-Show = Callable[[object], None]
-"""Takes each command of a dry run, as something to print."""
 
 FIFO_NOTE = (
     "Note: the fair queue needs tc, which reaches only this machine, so elsewhere uncontrolled flows share a FIFO "
@@ -42,6 +38,7 @@ class Reading:
     setup:     what bears the owner's mark and is whole. The back end itself removes the rest of what bears that mark.
     usable:    the layout's ports that may be programmed.
     conflicts: sentences on where the bridge contradicts the layout. At the start, they are refused.
+    absent:    sentences on the layout's names that it lacks. At a first start, they are refused as slips of the pen.
     faults:    sentences on what is out of order there.
     notes:     sentences to be said once.
     speeds:    of the ports' wires, in bit/s.
@@ -52,6 +49,7 @@ class Reading:
     setup: Setup = field(default_factory=Setup)
     usable: set[str] = field(default_factory=set)
     conflicts: list[str] = field(default_factory=list)
+    absent: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     speeds: dict[str, int] = field(default_factory=dict)

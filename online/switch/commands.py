@@ -4,7 +4,7 @@ import os
 import shlex
 import shutil
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from online.model import InputError
@@ -23,6 +23,21 @@ class Command(NamedTuple):
     def __str__(self) -> str:
         text = shlex.join(self.arguments)
         return "\n".join([f"{text} <<'END'", *self.lines, "END"]) if self.lines else text
+
+
+class Shell(Command):
+    """A line for a person's shell. Dry runs print these; none is ever run here."""
+
+    @classmethod
+    def of(cls, line: str) -> "Shell":
+        return cls(("sh", "-c", line))
+
+    def __str__(self) -> str:
+        return self.arguments[-1]
+
+
+Show = Callable[[Command], None]
+"""Takes each command of a dry run."""
 
 
 def search_path() -> str:

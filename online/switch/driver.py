@@ -13,7 +13,8 @@ from importlib import import_module
 from itertools import pairwise
 
 from online.model import InputError, Network
-from online.switch.backend import Backend, Show
+from online.switch.backend import Backend
+from online.switch.commands import Show
 from online.switch.layout import Layout
 from online.switch.setup import Rule
 from online.switch.wanted import Link, Wanted, crossings
@@ -69,12 +70,17 @@ class Driver:
         return all(switch.in_step for switch in self.health())
 
     def check(self) -> None:
-        """Refuse a layout that the switches contradict, and change nothing. A bridge that is down is passed over."""
+        """Refuse a layout that the switches contradict, and change nothing. A bridge that is down is passed over.
+
+        So is a missing bridge or port, once the switches hold queues of ours: it must not prevent a restart.
+        """
         self._note_gaps()
-        asked = {node: self._threads.submit(worker.conflicts) for node, worker in self._workers.items()}
+        asked = {node: self._threads.submit(worker.survey) for node, worker in self._workers.items()}
         wait(asked.values(), _START_SECONDS)
-        for node, answer in asked.items():
-            if answer.done() and (conflicts := answer.result()):
+        found = {node: answer.result() for node, answer in asked.items() if answer.done()}
+        restart = any(reading.setup.ports for reading in found.values())
+        for node, reading in found.items():
+            if conflicts := reading.conflicts + ([] if restart else reading.absent):
                 self.close()
                 raise InputError(f"node {node!r}: {conflicts[0]}")
 

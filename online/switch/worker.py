@@ -81,12 +81,15 @@ class Worker:
         missing = tuple(self._counters.missing)
         return Health(wanted.node, wanted.bridge.name, not problems, lag, self._errors, problems, len(wanted), missing)
 
-    def conflicts(self) -> list[str]:
-        """Where the bridge contradicts the layout, if it answers. Nothing is changed."""
+    def survey(self) -> Reading:
+        """The bridge as it is, or a blank one if it does not answer. Nothing is changed."""
         with self._busy:
             self.read()
             reading, self._reading = self._reading, None
-            return [] if reading is None else [*reading.conflicts, *self._wanted.conflicts()]
+            if reading is None:
+                return Reading()
+            reading.conflicts += self._wanted.conflicts()
+            return reading
 
     def run(self, check_every: float, share: float) -> None:
         """Install each batch, and check the bridge now and then, in at most this `share` of a processor."""
@@ -162,7 +165,7 @@ class Worker:
             self._errors += bool(refused)
             self._refused = list(dict.fromkeys(self._refused + refused))
             self._behind_since = None
-            problems = [*reading.conflicts, *reading.faults, *self._wanted.conflicts(), *self._refused]
+            problems = [*reading.conflicts, *reading.absent, *reading.faults, *self._wanted.conflicts(), *self._refused]
             self._report(problems, [*reading.notes, *self._wanted.notes(), *self._counters.missing.values()])
 
     def _take(self) -> None:

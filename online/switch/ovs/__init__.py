@@ -1,6 +1,7 @@
 """The back end for Open vSwitch, reached directly: OVSDB for queues, OpenFlow for rules, and tc where it can."""
 
-from online.switch.backend import Backend, Show
+from online.switch.backend import Backend
+from online.switch.commands import Show
 from online.switch.layout import Layout
 from online.switch.ovs.bridge import OvsBridge
 from online.switch.ovs.dry_run import DryBridge

@@ -47,7 +47,7 @@ class OvsBridge:
         version, row, ports = self._rows.read()
         self._exists = row is not None
         if row is None:
-            return Reading(conflicts=[f"there is no bridge {name!r}. Create it, or correct its name."])
+            return Reading(absent=[f"there is no bridge {name!r}. Create it, or correct its name."])
         filtered = row["datapath_type"] == "netdev" if self._layout.tc_filters is None else self._layout.tc_filters
         ofports = {name: port.interface["ofport"] for name, port in ports.items() if port.interface}
         reading.setup.entries = self._flows.read(ofports)  # before the queues, whose counts then cannot lag
@@ -99,7 +99,7 @@ class OvsBridge:
     def _read_port(self, name: str, port: Port | None, filtered: bool, reading: Reading) -> None:
         where = f"port {name!r} of bridge {self._bridge.name!r}"
         if port is None:
-            reading.conflicts.append(f"{where} does not exist. Add it, or correct its name.")
+            reading.absent.append(f"{where} does not exist. Add it, or correct its name.")
         elif (interface := port.interface) is None or interface["type"] not in ("", "system", "internal"):
             problem = "is a bond, patch, tunnel or DPDK port, which has no htb queues. Name a plain interface."
             reading.conflicts.append(f"{where} {problem}")

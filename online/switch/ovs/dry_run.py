@@ -3,11 +3,11 @@
 import shlex
 from collections.abc import Iterable
 
-from online.switch.backend import FIFO_NOTE, Reading, Show
-from online.switch.commands import Command
+from online.switch.backend import FIFO_NOTE, Reading
+from online.switch.commands import Command, Shell, Show
 from online.switch.layout import Bridge, Layout
 from online.switch.ovs.filters import Filters
-from online.switch.ovs.leaves import BUCKETS, Leaf, bucket_lines, dealing_lines
+from online.switch.ovs.leaves import Leaf, bucket_lines, dealing_lines
 from online.switch.ovs.pipeline import flow_rule, way_back
 from online.switch.ovs.rows import marks, queue_config
 from online.switch.ovs.tc import tc_command
@@ -61,7 +61,7 @@ class DryBridge:
         edits += [self._queue_edit(slot, queue) for slot, queue in step.queues.items()]
         for part in edits[: len(step.ports)], edits[len(step.ports) :]:
             for start in range(0, len(part), _AT_ONCE):
-                self._show(" -- ".join([self._vsctl, *part[start : start + _AT_ONCE]]))
+                self._show(Shell.of(" -- ".join([self._vsctl, *part[start : start + _AT_ONCE]])))
         self._send_tc(line for slot, queue in step.queues.items() if queue for line in self._fit(slot, queue))
 
     def _port_edit(self, port: str, bits: int | None) -> str:
@@ -96,15 +96,16 @@ class DryBridge:
         return [] if fair or new == old else new.lines(*slot, old)
 
     def _show_fair(self, port: str, bits: int, old: Leaf | None) -> None:
-        """One line of shell: fq_codel, or if the kernel lacks that, a loop that writes the buckets."""
+        """One line of shell: fq_codel, or if the kernel lacks that, a loop that writes the 256 buckets."""
         tc, hashed = shlex.join(tc_command(self._layout)), Leaf.suiting("hashed", bits)
         *removal, fq_codel = Leaf.suiting("fq_codel", bits).lines(port, 0, old)
         self._send_tc(removal)
         start = shlex.join([hashed.lines(port, 0, None)[0], *dealing_lines(port)])
-        each = " ".join(f'"{line}"' for line in bucket_lines(port, hashed.size, "$b", "$o"))
-        digits = "b=$(printf %02x $i); o=$(printf %02x $((i ^ 128)))"
-        loop = f"for i in $(seq 0 {BUCKETS - 1}); do {digits}; printf '%s\\n' {each}; done"
-        self._show(f"{tc} {fq_codel} || {{ printf '%s\\n' {start}; {loop}; }} | {tc} -batch -")
+        each = " ".join(f'"{line}"' for line in bucket_lines(port, hashed.size, "$high$low", "$odd$low"))
+        digits = " ".join(f"{digit:x}" for digit in range(16))
+        odd = "odd=$(printf %x $((0x$high ^ 8)))"
+        loop = f"for high in {digits}; do {odd}; for low in {digits}; do printf '%s\\n' {each}; done; done"
+        self._show(Shell.of(f"{tc} {fq_codel} || {{ printf '%s\\n' {start}; {loop}; }} | {tc} -batch -"))
 
     def _send_tc(self, lines: Iterable[str]) -> None:
         if self._bridge.is_local and (batch := tuple(lines)):
