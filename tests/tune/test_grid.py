@@ -8,7 +8,7 @@ from online.experiments.tune.periods import Pace, derive_periods
 from online.model import InputError, Join, Leave, Timed
 
 
-def plan(source=None, **settings):
+def swept(source=None, **settings):
     return load_sweep(source, {"topology": "topozoo/Claranet"} | settings)[1]
 
 
@@ -23,11 +23,11 @@ def periods_for(flows, events, gap, start=0):
 
 @pytest.mark.parametrize("periods", ["off, 1min,10", [None, 60, "10s"], ("10", "OFF", 60.0)])
 def test_periods_are_text_or_lists_and_are_put_in_order(periods):
-    assert plan(periods=periods).periods == (10, 60, None)
+    assert swept(periods=periods).periods == (10, 60, None)
 
 
 def test_ranges_and_arrays_are_lists_too():
-    read = plan(periods=np.array([5.0, 2.5]), seeds=range(3, 5))
+    read = swept(periods=np.array([5.0, 2.5]), seeds=range(3, 5))
     assert (read.periods, read.seeds) == ((2.5, 5), (3, 4))
 
 
@@ -36,16 +36,16 @@ def test_ranges_and_arrays_are_lists_too():
     [({}, (0,)), ({"seeds": "3"}, (0, 1, 2)), ({"seeds": 2, "seed": 7}, (7, 8)), ({"seeds": "4,2"}, (4, 2))],
 )
 def test_a_number_of_seeds_is_a_count_and_a_list_names_them(settings, seeds):
-    assert plan(**settings).seeds == seeds
+    assert swept(**settings).seeds == seeds
 
 
 @pytest.mark.parametrize("rate", [0.5, "0.5/s", "30/min", "1800 / h", "5/10s"])
 def test_a_rule_rate_may_name_its_unit_of_time(rate):
-    assert plan(max_rule_rate=rate).max_rule_rate == 0.5
+    assert swept(max_rule_rate=rate).max_rule_rate == 0.5
 
 
 def test_drift_thresholds_stand_beside_the_periods_for_every_algorithm_and_margin():
-    tried = grid(plan(periods="10,off", drifts="25,0.05", algorithms="jfsrd,lean", margins="0,20%"))
+    tried = grid(swept(periods="10,off", drifts="25,0.05", algorithms="jfsrd,lean", margins="0,20%"))
     schedules = [(10, None), (None, None), (None, 0.05), (None, 0.25)]
     assert tried == [(name, margin, *when) for name in ("jfsrd", "lean") for margin in (0, 0.2) for when in schedules]
 
@@ -53,13 +53,13 @@ def test_drift_thresholds_stand_beside_the_periods_for_every_algorithm_and_margi
 def test_a_scenario_holds_the_sweep_and_a_flag_wins(tmp_path):
     file = tmp_path / "sweep.toml"
     file.write_text('compare = ["tcp", "lean"]\nperiods = [10, "off"]\nseeds = 2\nmax-controlled = 5\nmargin = "10%"')
-    read = plan(file, periods="30")
+    read = swept(file, periods="30")
     assert (read.algorithms, read.periods, read.seeds) == (("tcp", "lean"), (30,), (0, 1))
     assert (read.max_controlled, read.margins) == (5, (0.1,))
-    assert plan(file, period=None).periods == (None,)
+    assert swept(file, period=None).periods == (None,)
     file.write_text('seed = 1\nperiods = [10, "soon"]')
     with pytest.raises(InputError, match=r"sweep.toml, line 2: periods: 'soon'"):
-        plan(file)
+        swept(file)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_a_bad_flag_is_named_with_its_value_and_nothing_is_written(f2arm, tmp_pa
 )
 def test_settings_that_cannot_stand_together_are_refused(settings, words):
     with pytest.raises(InputError, match=words):
-        grid(plan(**settings))
+        grid(swept(**settings))
 
 
 @pytest.mark.parametrize("gap", [1e-6, 0.003, 1, 300, 86400])

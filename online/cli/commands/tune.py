@@ -42,12 +42,12 @@ def command(
     from online.experiments.tune.tuner import SweepError, carry_out
     from online.report import saved_sweep
 
-    chosen, plan = load_sweep(scenario, flags | options.given(out=out))
+    chosen, swept = load_sweep(scenario, flags | options.given(out=out))
     usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files go
     try:
         with output.progress_bar("Sweeping") as progress:
             summary = carry_out(
-                chosen, plan, jobs=jobs, scheduler=scheduler, progress=progress, announce=output.print_notes
+                chosen, swept, jobs=jobs, scheduler=scheduler, progress=progress, announce=output.print_notes
             ).summary
     except SweepError as error:
         _warn(str(error))

@@ -13,8 +13,10 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import ModuleType
 
 from online.algorithms import registry
 from online.experiments.scenario_file import names_file
@@ -87,13 +89,19 @@ def _sources(algorithm: str) -> tuple[Path, dict[str, bytes]]:
         file = Path(getattr(sys.modules[source], "__file__", None) or "__init__.py").absolute()
         root = file.parents[source.count(".") + (file.name == "__init__.py")]
     installed = str(root) in [*site.getsitepackages(), site.getusersitepackages()]
-    files = [file]
+    sources = {file: _content(file)}
     for name, module in list(sys.modules.items()):
         package, path = name.partition(".")[0], Path(vars(module).get("__file__") or "") if module else Path()
         wanted = package == source.partition(".")[0] if installed else package != "online"
         if wanted and path.is_relative_to(root) and _module_name(path.relative_to(root).as_posix()) == name:
-            files.append(path)
-    return root, {file.relative_to(root).as_posix(): _content(file) for file in files}
+            sources[path] = _as_imported(module)
+    return root, {path.relative_to(root).as_posix(): source for path, source in sources.items()}
+
+
+@cache
+def _as_imported(module: ModuleType) -> bytes:
+    """Python imports a module once, so a later edit is not what this process runs."""
+    return _content(Path(str(module.__file__)))
 
 
 def _module_name(place: str) -> str:
