@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from online.experiments.scenario import Scenario
-from online.formats import load_topology, read_flows, read_trace
+from online.formats.reading import load_topology, read_traffic
 from online.model import InputError, Network, Origin, Timed
-from online.workload.classes import FlowClass, classify
+from online.workload.classes import FlowClass, classifier, classify
 from online.workload.generator import SyntheticTrace
 from online.workload.sizing import Survey, fill_capacities, scale_demands, size_to_load, survey
 
@@ -62,8 +62,9 @@ class _Adjusted:
 def _traffic(scenario: Scenario, network: Network, snapshot: bool) -> tuple[Inputs, Survey | None]:
     """The inputs before sizing, and the survey of the traffic if one had to be made."""
     if scenario.source is not None:
-        read = (read_flows if snapshot else read_trace)(scenario.source, network, scenario.reading)
-        trace = _Adjusted(read, scenario.classes, scenario.scale)
+        first = classifier(scenario.classes) if scenario.classes else None  # for flows that are to be aggregated
+        read = read_traffic(scenario.source, network, scenario.reading, snapshot=snapshot, classify=first)
+        trace = _Adjusted(read, () if scenario.aggregate else scenario.classes, scenario.scale)
         account = list(read.notes), read.records, dict(read.skipped), dict(read.facts)
         return Inputs(network, trace, len(read), read.start, read.end, *account), None
     traffic = replace(scenario.traffic, events=0) if snapshot else scenario.traffic

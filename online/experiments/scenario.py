@@ -152,6 +152,8 @@ def load_scenario(path: str | os.PathLike[str] | None = None, **settings: Any) -
     if path is None:
         return _build({}, settings)
     file, written = read_scenario_file(Path(path))
+    if settings.keys().isdisjoint(FILES):  # it may have been stored when its files were read without a question
+        written.setdefault("guess", True)
     return _build(written, settings, file)
 
 

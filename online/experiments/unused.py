@@ -15,6 +15,7 @@ _NEEDS: dict[str, tuple[str, Callable[[Scenario], bool]]] = {
     "effort": ("--algorithm lean or exact", _runs("lean", "exact")),
     "change_cost": ("--algorithm lean", _runs("lean")),
     "time_limit": ("--algorithm lean or exact", _runs("lean", "exact")),
+    "aggregate": ("a file of traffic", lambda scenario: scenario.source is not None),
     "tail": ("--lives pareto", lambda scenario: scenario.lives == "pareto"),
     "mix": ("--demands classes", lambda scenario: scenario.demands == "classes"),
     "mean_demand": ("--demands gravity or lognormal", lambda scenario: scenario.demands != "classes"),

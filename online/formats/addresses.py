@@ -2,29 +2,40 @@
 
 from functools import cached_property, lru_cache
 from hashlib import blake2b
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from ipaddress import ip_address, ip_network
+from socket import AF_INET, AF_INET6, inet_pton
 
+from online.formats import node_names
 from online.formats.rows import Details
+from online.formats.tables.delimited import delimited, find_table
 from online.formats.tables.headings import Fields
-from online.formats.tables.table import Columns, Table, delimited, find_table
+from online.formats.tables.table import Columns, Table
 from online.formats.text import streams
 from online.formats.text.source import Source, check_name
 from online.model import InputError, Network
 from online.model.errors import UnsettledError, counted, shown
 
 _CACHED = 1 << 16
+_MAPPED = bytes(10) + b"\xff\xff"
 _FIELDS = Fields(
     prefix="prefix subnet network cidr net address ip range", node="node switch router pop site label name"
 )
 
 
-@lru_cache(_CACHED)
-def parse_address(text: str) -> IPv4Address | IPv6Address | None:
+def parse_address(text: str) -> bytes | None:
+    """The 4 or 16 bytes of an IP address, whatever its spelling."""
     try:
-        address = ip_address(text)
-    except ValueError:
+        if ":" not in text:
+            return inet_pton(AF_INET, text)
+        packed = inet_pton(AF_INET6, text.partition("%")[0])
+    except (OSError, ValueError):
         return None
-    return getattr(address, "ipv4_mapped", None) or address
+    return packed[12:] if packed.startswith(_MAPPED) else packed
+
+
+@lru_cache(_CACHED)
+def usual_spelling(text: str) -> str:
+    return str(ip_address(packed)) if ":" in text and (packed := parse_address(text)) else text
 
 
 class PrefixMap:
@@ -33,10 +44,13 @@ class PrefixMap:
     def __init__(self, source: Source, network: Network | None) -> None:
         self._name = source.name
         self._nodes: dict[tuple[int, int, int], str] = {}
-        for line, (prefix, node) in Columns(_prefix_table(source), _FIELDS).records():
+        columns = Columns(_prefix_table(source), _FIELDS)
+        source.note_unused("Columns of the prefix map", columns.unused)
+        ids = node_names.settle((node for _, (_, node) in columns.records()), network, source)
+        for line, (prefix, node) in columns.records():
             with source.at(line):
                 check_name(node, "node")
-                self._add(prefix, node if network is None else network.node(node))
+                self._add(prefix, node if network is None else network.node(ids.get(node, node)))
         if not self._nodes:
             raise source.error("the prefix map is empty. Give rows such as 10.0.0.0/8,London.")
         self._shifts = sorted({(version, shift) for version, shift, _ in self._nodes})
@@ -57,12 +71,13 @@ class PrefixMap:
             raise UnsettledError(
                 f"the address {shown(text)} is not whole, so no prefix matches. Export with nfdump -6."
             )
+        number, own = int.from_bytes(address), 4 if len(address) == 4 else 6
         for version, shift in self._shifts:
-            if version == address.version and (node := self._nodes.get((version, shift, int(address) >> shift))):
+            if version == own and (node := self._nodes.get((version, shift, number >> shift))):
                 return node
-        default = "0.0.0.0/0" if address.version == 4 else "::/0"
+        default = "0.0.0.0/0" if own == 4 else "::/0"
         raise InputError(
-            f"no prefix in {self._name} matches the address {address}. Add one, or {default} for the rest."
+            f"no prefix in {self._name} matches the address {ip_address(address)}. Add one, or {default} for the rest."
         )
 
 
@@ -76,14 +91,14 @@ class Placement:
         self._map = None
         if path is not None:
             self._map = PrefixMap(Source(path, streams.opener(path), source.options, source.notes), network)
-        self._node = lru_cache(_CACHED)(self._hashed if self._map is None else self._map.node)
+        self.node = lru_cache(_CACHED)(self._hashed if self._map is None else self._map.node)
 
     def place(self, details: Details) -> Details:
         """The very same details, if neither end is an address."""
         src, dst, packet = details[0], details[1], details[5]
         if packet is None or (src != packet[1] and dst != packet[2]):
             return details
-        ends = self._node(src) if src == packet[1] else src, self._node(dst) if dst == packet[2] else dst
+        ends = self.node(src) if src == packet[1] else src, self.node(dst) if dst == packet[2] else dst
         return (*ends, *details[2:])
 
     def _hashed(self, text: str) -> str:
@@ -93,7 +108,7 @@ class Placement:
         if text in self._names:
             return text
         address = parse_address(text)
-        digest = blake2b(text.encode(errors="replace") if address is None else address.packed, digest_size=8).digest()
+        digest = blake2b(text.encode(errors="replace") if address is None else address, digest_size=8).digest()
         return self._switches[int.from_bytes(digest) % len(self._switches)]
 
     @cached_property

@@ -1,6 +1,6 @@
 """Rows in time order, checked against the flows that are active and against the network."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
@@ -10,9 +10,10 @@ from online.formats.rows import CHANGE, DOWN, END, JOIN, LEAVE, MEASURE, NAMES, 
 from online.model import InputError, Network, Origin, limits
 from online.model.errors import shown
 
+UNMAPPED = "address not in the prefix map"
 _CACHED_ROUTES = 1 << 14
 _ORDERS = [(LEAVE, JOIN, CHANGE, MEASURE), (CHANGE, MEASURE, LEAVE, JOIN), (JOIN, CHANGE, MEASURE, LEAVE)]
-_Fault = tuple[str, InputError | None]
+Fault = tuple[str, InputError | None]
 """Why a join is left out, and the error unless that is ordinary."""
 
 
@@ -28,9 +29,10 @@ class Admission:
         self._active: dict[str, int] = {}
         self._left_out: dict[str, str] = {}
         self._last_left_out = 0
-        self._route_fault = lru_cache(_CACHED_ROUTES)(self._check_route)
+        self._route_fault = route_checker(network)
 
     def admit(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """`rows` have all been read, so the account knows whether they were in order."""
         active, counts = self._active, self.counts
         for row in self._untangled(rows) if self._account.unsorted else rows:
             _, _, record, kind, flow, _, details, _, _ = row
@@ -56,11 +58,11 @@ class Admission:
             problem = f"flow {shown(flow)} joins at {time:.15g} s but is active already. Give it another id."
             self._account.refuse(InputError(problem), "join of an active flow", self._origin(row))
             return None
-        fault: _Fault | None
+        fault: Fault | None
         try:
             placed = details if details[5] is None else self._placement.place(details)
         except InputError as error:
-            fault = "address not in the prefix map", error
+            fault = UNMAPPED, error
         else:
             if placed is not details:
                 row = (*row[:6], placed, *row[7:])
@@ -74,8 +76,7 @@ class Admission:
         if len(self._active) > self.peak:
             self.peak = len(self._active)
             if self.peak > limits.MAX_CONCURRENT_FLOWS:
-                problem = f"more than {limits.MAX_CONCURRENT_FLOWS:,} flows are active at once, which is the limit."
-                raise InputError(f"{problem} Aggregate them, or use a part of the trace.", self._origin(row))
+                raise too_many_flows(self._origin(row))
         return row
 
     def _leave_out(self, row: Row, reason: str, error: InputError | None) -> None:
@@ -113,19 +114,6 @@ class Admission:
             return False
         return True
 
-    def _check_route(self, src: str, dst: str, path: tuple[str, ...] | None) -> _Fault | None:
-        network, reason = self._network, "unknown node"
-        try:
-            same = src == dst if network is None else network.node(src) == network.node(dst)
-            if same:
-                return SAME_SWITCH, InputError(f"a flow from {shown(src)} to {shown(dst)} crosses no link. Remove it.")
-            reason = "no route" if path is None else "path not in the topology"
-            if network is not None:
-                network.route(src, dst, path)
-        except InputError as error:
-            return reason, InputError(error.problem)
-        return None
-
     def _untangled(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Where the order of a flow's rows within an instant cannot apply, one that can."""
         for _, group in groupby(rows, itemgetter(0)):
@@ -147,6 +135,29 @@ class Admission:
 
     def _origin(self, row: Row) -> Origin:
         return Origin(row[7] or self._account.source.name, row[8])
+
+
+def too_many_flows(origin: Origin) -> InputError:
+    problem = f"more than {limits.MAX_CONCURRENT_FLOWS:,} flows are active at once, which is the limit."
+    return InputError(f"{problem} Pass --aggregate nodes, or use a part of the trace.", origin)
+
+
+def route_checker(network: Network | None) -> Callable[[str, str, tuple[str, ...] | None], Fault | None]:
+    @lru_cache(_CACHED_ROUTES)
+    def check(src: str, dst: str, path: tuple[str, ...] | None) -> Fault | None:
+        reason = "unknown node"
+        try:
+            same = src == dst if network is None else network.node(src) == network.node(dst)
+            if same:
+                return SAME_SWITCH, InputError(f"a flow from {shown(src)} to {shown(dst)} crosses no link. Remove it.")
+            reason = "no route" if path is None else "path not in the topology"
+            if network is not None:
+                network.route(src, dst, path)
+        except InputError as error:
+            return reason, InputError(error.problem)
+        return None
+
+    return check
 
 
 def _applies(rows: list[Row], active: bool) -> bool:

@@ -8,6 +8,11 @@ MAX_DOCUMENT = 256_000_000
 """Characters in a file that is parsed whole (XML, GML, JSON), and bytes in a member of an archive."""
 MAX_ITEMS = 10_000_000
 """Tags, lists and values in a file that is parsed whole."""
+FREE_ITEMS = 200_000
+ITEMS_A_BYTE = 3
+"""How many it may have for each byte of its stored size, beyond `FREE_ITEMS`."""
+MAX_UNREADABLE = 100_000
+"""Rows that lenient reading skips as unreadable, if they are nine in ten."""
 MAX_NAME = 1_000
 """Characters in the id of a node or a flow."""
 MAX_NESTING = 100

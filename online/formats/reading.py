@@ -4,13 +4,19 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from online.formats.admission import Admission
+from online.formats.aggregation import Aggregation, Classify
+from online.formats.node_names import with_ids
+from online.formats.readers import flow_records
 from online.formats.readers.content import Content
 from online.formats.readers.recognition import recognise
+from online.formats.records import placed
 from online.formats.rows import Account
+from online.formats.spool import in_order
 from online.formats.tables.times import may_be_days
 from online.formats.text.source import Source
 from online.formats.topology import Topology, TopologyBuilder
-from online.formats.trace import Trace, assemble, busiest_instant
+from online.formats.trace import Trace, assemble, assemble_records, busiest_instant
 from online.model import Network
 from online.settings.reading import DEFAULTS, ReadOptions
 
@@ -41,17 +47,31 @@ def read_trace(source: Location, network: Network | None = None, options: ReadOp
     All of it is read and checked before this returns. With a `network`, so are nodes and routes, and addresses are
     placed on its switches.
     """
-    file, content = recognise(source, options)
-    trace = _usable(file, content, network, snapshot=False)
-    if trace.start == trace.end:
-        note = "Every event has the same time, so a replay lasts 0 s. `f2arm solve --flows` suits such a file."
-        return replace(trace, notes=[*trace.notes, note])
-    return trace
+    return read_traffic(source, network, options)
 
 
 def read_flows(source: Location, network: Network | None = None, options: ReadOptions = DEFAULTS) -> Trace:
     """Joins alone: a flow table or static demands whole, and of any other traffic the instant of highest demand."""
-    return busiest_instant(_usable(*recognise(source, options), network, snapshot=True))
+    return read_traffic(source, network, options, snapshot=True)
+
+
+def read_traffic(
+    source: Location,
+    network: Network | None,
+    options: ReadOptions,
+    *,
+    snapshot: bool = False,
+    classify: Classify | None = None,
+) -> Trace:
+    """`read_trace`, or `read_flows` for a `snapshot`. Flows pass through `classify` if they are aggregated."""
+    file, content = recognise(source, options)
+    trace = _usable(_trace(content, Account(file), network, snapshot, classify), file)
+    if snapshot:
+        return busiest_instant(trace)
+    if trace.start == trace.end:
+        note = "Every event has the same time, so a replay lasts 0 s. `f2arm solve --flows` suits such a file."
+        return replace(trace, notes=[*trace.notes, note])
+    return trace
 
 
 def read_any(
@@ -60,14 +80,11 @@ def read_any(
     """All that a file holds. `counting` accepts traffic that could not be replayed as it is."""
     source, content = recognise(path, options)
     topology = _topology(source, content) if content.topology else None
-    if content.traffic is None or (topology and content.snapshot):  # a table is one or the other
+    if not (content.traffic or content.records) or (topology and content.snapshot):  # a table is one or the other
         return topology, None
     network = network or (topology.network if topology else None)
-    if not counting:
-        return topology, _usable(source, content, network, snapshot=False)
-    if content.needs:
-        source.note(f"Times count rows and rates have no unit, since {content.needs}")
-    return topology, _trace(source, content, None if topology else network, snapshot=False)
+    trace = _trace(content, Account(source, counting=counting), None if topology and counting else network)
+    return topology, trace if counting else _usable(trace, source)
 
 
 def _topology(source: Source, content: Content) -> Topology:
@@ -79,12 +96,28 @@ def _topology(source: Source, content: Content) -> Topology:
         return builder.finish(content.format)
 
 
-def _trace(source: Source, content: Content, network: Network | None, *, snapshot: bool) -> Trace:
-    read = (snapshot and content.snapshot) or content.traffic
-    if read is None:
-        raise source.error(f"this is a topology ({content.format}) with no demands. Give a trace or a table of flows.")
-    account = Account(source)
-    trace = assemble(content.format, read(account, network), account, network)
+def _trace(
+    content: Content,
+    account: Account,
+    network: Network | None,
+    snapshot: bool = False,
+    classify: Classify | None = None,
+) -> Trace:
+    source, name = account.source, content.format
+    aggregation = Aggregation(account, network, classify) if source.options.aggregate else None
+    if content.records is not None:
+        records = placed(flow_records.read(content.records(account), account), account, network)
+        if aggregation is None:
+            trace = assemble_records(name, records, account)
+        else:
+            trace = assemble(name, aggregation.of_records(records), account, network)
+    elif read := (snapshot and content.snapshot) or content.traffic:
+        rows = with_ids(read(account, network), account, network)
+        if aggregation is not None:
+            rows = aggregation.of_events(Admission(account, network).admit(in_order(rows)))
+        trace = assemble(name, rows, account, network)
+    else:
+        raise source.error(f"this is a topology ({name}) with no demands. Give a trace or a table of flows.")
     if may_be_days(trace.start) and may_be_days(trace.end) and not source.options.time_unit:
         trace.notes.append("Times were read as seconds. If a spreadsheet turned dates into days, pass --time-unit d.")
     if not trace.records and not trace.skipped:
@@ -92,10 +125,7 @@ def _trace(source: Source, content: Content, network: Network | None, *, snapsho
     return trace
 
 
-def _usable(source: Source, content: Content, network: Network | None, *, snapshot: bool) -> Trace:
-    if content.needs:
-        raise source.error(content.needs)
-    trace = _trace(source, content, network, snapshot=snapshot)
+def _usable(trace: Trace, source: Source) -> Trace:
     if not trace.joins:
         reasons = "; ".join(f"{count:,}: {reason}" for reason, count in trace.skipped.items()) or "every demand is 0"
         raise source.error(f"no flow is left ({reasons}). Check that the traffic belongs to this topology.")

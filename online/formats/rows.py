@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from online.formats import limits
 from online.formats.text.source import Source
 from online.model import Change, Event, InputError, Join, Leave, LinkDown, LinkUp, Measure, Origin, SetCapacity
 from online.model.errors import UnsettledError
@@ -28,8 +29,14 @@ SAME_SWITCH = "both ends on the same switch"
 class Account:
     """Every record is counted, and so is each that was left out, by its reason."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, *, counting: bool = False) -> None:
         self.source = source
+        self.counting = counting
+        """Whether the traffic is only described, so that it needs no unit and no times."""
+        self.format: str | None = None
+        """The name of the format, where only the reading shows it."""
+        self.by_id = False
+        """Whether the format names nodes by their ids, and never by their labels."""
         self.records = 0
         self.skipped: Counter[str] = Counter()
         self.facts: dict[str, Any] = {}
@@ -46,6 +53,9 @@ class Account:
         if not self.skipped[reason]:
             self.source.note(f"The first skipped as '{reason}' is {placed}")
         self.skipped[reason] += 1
+        if reason == UNREADABLE and self.skipped[reason] > max(limits.MAX_UNREADABLE, 0.9 * self.records):
+            problem = f"over {limits.MAX_UNREADABLE:,} rows cannot be read, nine in ten so far, which is the limit."
+            raise InputError(f"{problem} In the last of them, {placed.problem}", placed.origin) from None
 
     def refuse_record(self, error: InputError) -> None:
         """For a record too broken to reach its reader."""

@@ -8,7 +8,9 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
 
-from online.formats.tables.headings import Column, Fields
+from online.formats import node_names
+from online.formats.tables.cells import MISSING, is_missing
+from online.formats.tables.headings import Column, Fields, is_unit, key
 from online.formats.tables.table import rate_reader
 from online.formats.text.source import Source, check_name, composed
 from online.model import InputError, Link, Network, Node, Origin, limits, suggest
@@ -21,6 +23,10 @@ CAPACITY = "capacity cap linkcapacity bandwidth linkbandwidth bw speed linkspeed
 WEIGHT = "weight metric igpmetric igpweight ospf ospfcost cost"
 _LINK = Fields(capacity=CAPACITY, weight=f"{WEIGHT} dist")
 _NODE = Fields(label="label name", x="longitude lon lng x", y="latitude lat y")
+_UNDERSTOOD = frozenset(
+    ("source", "target", "id", "key", "LinkSpeed", "LinkSpeedUnits", "LinkSpeedRaw", "ecmp_fwd", "ecmp_bwd")
+)
+"""Attributes of a link that need no note. The last two are the loads that TopoHub works out for it."""
 _NUMBERS = Numbers(points_are_decimal=True)
 
 
@@ -51,6 +57,12 @@ class TopologyBuilder:
         self.facts: dict[str, Any] = {}
         self._links: list[tuple[Link, Way]] = []
         self._columns = lru_cache(256)(Fields.find)
+        self._unit: Column | None = None
+        self._unused: dict[str, None] = {}
+
+    def describe_graph(self, attributes: Mapping[str, str]) -> None:
+        """The attributes of a graph file as a whole, which may give the unit of its capacities."""
+        self._unit = stated_unit(attributes, CAPACITY)
 
     def add_node(self, name: str, label: str | None = None, position: tuple[float, float] | None = None) -> None:
         if check_name(name, "node id") in self.nodes:
@@ -65,6 +77,8 @@ class TopologyBuilder:
         for end, what in (src, "link's source"), (dst, "link's target"):
             if check_name(end, what) not in self.nodes:
                 raise InputError(f"the {what} {shown(end)} is not among the nodes.{suggest(end, self.nodes)} Add it.")
+        if len(self._links) > self.source.most_items:
+            raise self.source.too_many_items()
         self._links.append((Link(src, dst, capacity, weight, Origin(self.source.name, line)), way))
 
     def add_described_node(self, name: str, attributes: Mapping[str, str]) -> None:
@@ -76,7 +90,13 @@ class TopologyBuilder:
         """A link of a graph file, whose attributes may give a capacity and a weight."""
         columns = self._find(_LINK, attributes)
         weight = self.weight(attributes[columns["weight"].heading], _NUMBERS) if "weight" in columns else None
-        self.add_link(src, dst, self._capacity(attributes, columns.get("capacity")), weight, way, line)
+        unit = stated_unit(attributes, CAPACITY)
+        used = {column.heading for column in (*columns.values(), unit) if column}
+        for name, value in attributes.items():
+            if name not in used and name not in _UNDERSTOOD and not is_missing(value.strip()):
+                self._unused[name] = None
+        capacity = self._capacity(attributes, columns.get("capacity"), unit or self._unit)
+        self.add_link(src, dst, capacity, weight, way, line)
 
     def weight(self, text: str, numbers: Numbers) -> float | None:
         """Weights matter only to weighted routing, which refuses a link without one; so a bad one is just unknown."""
@@ -87,10 +107,11 @@ class TopologyBuilder:
         return None
 
     def _find(self, fields: Fields, attributes: Mapping[str, str]) -> dict[str, Column]:
-        return self._columns(fields, tuple(name for name, value in attributes.items() if value.strip()))
+        unknown = MISSING if fields is _LINK else ("",)
+        return self._columns(fields, tuple(name for name, value in attributes.items() if value.strip() not in unknown))
 
-    def _capacity(self, attributes: Mapping[str, str], column: Column | None) -> float | None:
-        if raw := attributes.get("LinkSpeedRaw", "").strip():
+    def _capacity(self, attributes: Mapping[str, str], column: Column | None, stated: Column | None) -> float | None:
+        if not is_missing(raw := attributes.get("LinkSpeedRaw", "").strip()):
             return units.read_rate(raw, "LinkSpeedRaw", _NUMBERS, units.BIT_PER_SECOND)
         if column is None:
             return None
@@ -100,6 +121,8 @@ class TopologyBuilder:
             _, unit = _NUMBERS.split(text) or ("", "")
             if units.rate_unit(unit, "bits") is None:
                 return None
+        elif stated and not column.unit:
+            column = stated._replace(heading=f"{stated.heading} = {stated.unit}")
         elif text[-1].isdigit() and not column.unit and not self.source.options.capacity_unit:
             self.source.note("Capacities name no unit, and were read as Mbit/s. Pass --capacity-unit if that is wrong.")
         return rate_reader(self.source, "capacity", column, _NUMBERS)(text)
@@ -115,9 +138,11 @@ class TopologyBuilder:
             if way is Way.BOTH or (way is Way.BOTH_UNLESS_REVERSED and (link.dst, link.src) not in given):
                 arcs.append(replace(link, src=link.dst, dst=link.src))
         network = Network(merge_parallel(arcs), self.nodes.values())
+        self.source.note_unused("Attributes of links", list(self._unused))
         loops = len(self._links) - len(real)
         facts = self._count(network, loops) | self.facts
-        return Topology(network, format_name, [*self.source.notes, *_notes(network, arcs, facts)], facts)
+        named = node_names.named_as_set(network, self.source)
+        return Topology(named, format_name, [*self.source.notes, *_notes(network, arcs, facts)], facts)
 
     def _count(self, network: Network, loops: int) -> dict[str, Any]:
         import networkx
@@ -166,6 +191,18 @@ def _notes(network: Network, arcs: list[Link], facts: Mapping[str, Any]) -> Iter
     pairs = {(link.src, link.dst) for link in network.links}
     if one_way := sum((dst, src) not in pairs for src, dst in pairs):
         yield f"One direction only: {counted(one_way, 'link')}."
+
+
+def stated_unit(attributes: Mapping[str, str], names: str) -> Column | None:
+    """The attribute that gives the unit of a rate with one of these names: 'capacity_unit', or a 'unit' of rate."""
+    found = None
+    for name, value in attributes.items():
+        owner, marked, rest = key(name).partition("unit") if "unit" in name.lower() else ("", "", "")
+        if marked and rest in ("", "s") and not is_missing(unit := value.strip()) and name != "LinkSpeedUnits":
+            if owner in names.split():
+                return Column(0, name, unit)
+            found = Column(0, name, unit) if not owner and len(unit) > 1 and is_unit("capacity", unit) else found
+    return found
 
 
 def position(x: str, y: str) -> tuple[float, float] | None:

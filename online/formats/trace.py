@@ -7,10 +7,14 @@ from itertools import groupby, takewhile
 from operator import itemgetter
 from typing import Any
 
-from online.formats.admission import Admission
+from online.formats.admission import Admission, too_many_flows
+from online.formats.records import RecordRows, Records
 from online.formats.rows import CHANGE, DOWN, END, JOIN, LEAVE, MEASURE, Account, Row, to_event
 from online.formats.spool import Spool, in_order
-from online.model import Header, Network, Timed
+from online.model import Header, Network, Origin, Timed, limits
+
+_MANY = 1000
+"""Flows from records, from which on aggregation is suggested if most are brief."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Trace:
     skipped: dict[str, int]
     notes: list[str]
     facts: dict[str, Any]
-    _rows: Spool[Row] = field(repr=False)
+    _rows: Iterable[Row] = field(repr=False)
     measures: int = 0
     link_events: int = 0
 
@@ -48,9 +52,9 @@ def assemble(format_name: str, rows: Iterable[Row], account: Account, network: N
     admission = Admission(account, network)
     spool: Spool[Row] = Spool()
     spool.extend(admission.admit(in_order(rows)))
-    counts, (start, end) = admission.counts, (row[0] for row in spool.ends() or [(0.0,)] * 2)
+    counts, (start, end) = admission.counts, [row[0] for row in spool.ends()] or [0.0, 0.0]
     return Trace(
-        format_name,
+        account.format or format_name,
         account.records,
         counts[JOIN],
         counts[CHANGE],
@@ -63,6 +67,22 @@ def assemble(format_name: str, rows: Iterable[Row], account: Account, network: N
         spool,
         counts[MEASURE],
         sum(counts[DOWN:]),
+    )
+
+
+def assemble_records(format_name: str, batches: Iterable[Records], account: Account) -> Trace:
+    rows = RecordRows(batches)
+    if rows.most_active > limits.MAX_CONCURRENT_FLOWS:
+        raise too_many_flows(Origin(account.source.name))
+    if rows.flows >= _MANY and rows.short_flows > rows.flows / 2:
+        account.source.note(
+            f"Of {rows.flows:,} flows, {rows.short_flows:,} last a minute or less, too briefly for a rule each. "
+            "Pass --aggregate nodes to sum them into one flow for each pair of nodes."
+        )
+    counts = account.records, rows.flows, 0, rows.flows
+    facts = account.facts | {"most_active_flows": rows.most_active}
+    return Trace(
+        format_name, *counts, rows.start, rows.end, dict(account.skipped), list(account.source.notes), facts, rows
     )
 
 

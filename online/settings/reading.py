@@ -102,8 +102,15 @@ class ReadOptions(Settings, kw_only=True):
     interval: float | None = setting(
         None,
         forms.TIME,
-        "The time between matrices that carry no times.",
-        within(1e-9, MAX_TIME, "--interval is {!r}. Give the time between matrices, such as 5min."),
+        "The time between matrices that carry no times, and between an aggregate's demands.",
+        within(1e-9, MAX_TIME, "--interval is {!r}. Give a time such as 5min."),
+        default_text="60 s with --aggregate",
+    )
+    aggregate: str | None = setting(
+        None,
+        forms.named("nodes|hosts", forms.WORD),
+        "Sum the traffic into one flow for each class and pair of nodes, or of addresses.",
+        _either("--aggregate", "nodes", "hosts"),
     )
     prefix_map: str | None = setting(
         None,
@@ -117,6 +124,49 @@ class ReadOptions(Settings, kw_only=True):
         "The life of a flow record whose duration is zero, missing or wrapped; 0 skips it.",
         within(0, MAX_TIME, "--fallback-duration is {!r}. Give a shorter one, such as 1s."),
     )
+    columns: str | None = setting(
+        None,
+        forms.named("OLD=NEW,..."),
+        "Read columns under other headings; OLD= leaves one unread.",
+        require(
+            lambda text: all("=" in pair for pair in text.split(",")),
+            "--columns is {!r:.60}. Write headings in pairs, such as 'up=sent_bytes,down=received_bytes'.",
+        ),
+    )
+    sampled_bytes: str | None = setting(
+        None,
+        forms.named("raw|scaled", forms.WORD),
+        "Whether sampled records' bytes are as counted, or multiplied by the sampling rate already.",
+        _either("--sampled-bytes", "raw", "scaled"),
+    )
+    node_names: str | None = setting(
+        None,
+        forms.named("ids|labels", forms.WORD),
+        "What a name means if it is one node's id and another's label.",
+        _either("--node-names", "ids", "labels"),
+    )
+    matrix: str | None = setting(
+        None,
+        forms.named("square|flat", forms.WORD),
+        "Whether a line of numbers is a row of a matrix, or a whole one.",
+        _either("--matrix", "square", "flat"),
+    )
+    absent: str | None = setting(
+        None,
+        forms.named("leaves|stays", forms.WORD),
+        "What a flow of a series does at a time for which it has no row.",
+        _either("--absent", "leaves", "stays"),
+    )
+    guess: bool = setting(
+        False,
+        forms.SWITCH,
+        "Where one of the five settings above is needed, take the plainest reading and note it.",
+        default_text="only in a scenario file",
+    )
+
+
+TRAFFIC_FILES_ONLY = ("aggregate", "sampled_bytes", "matrix", "absent")
+"""For the commands that read no file of traffic to leave out."""
 
 
 def bare_unit(options: ReadOptions, quantity: str) -> Fraction:

@@ -17,9 +17,9 @@ KBIT_PER_SECOND = Fraction(1, 10**3)
 _SECONDS = {
     name: Fraction(seconds)
     for names, seconds in [
-        ("ns nsec nanosecond nanoseconds", "1e-9"),
-        ("us µs μs usec microsecond microseconds", "1e-6"),
-        ("ms msec millis millisecond milliseconds", "1e-3"),
+        ("ns nsec nanos nanosecond nanoseconds", "1e-9"),
+        ("us µs μs usec usecs micros microsecond microseconds", "1e-6"),
+        ("ms msec msecs millis millisecond milliseconds", "1e-3"),
         ("s sec secs second seconds", "1"),
         ("m min mins minute minutes", "60"),
         ("h hr hrs hour hours", "3600"),
@@ -67,6 +67,17 @@ def rate_unit(name: str, capital_b: str | None = None, interval: float = 1.0) ->
         word = capital_b
     bits: int = (1024 if prefix.endswith("i") else 1000) ** _POWERS[prefix[:1]]
     return bits * (8 if word.lower().startswith("byte") else 1) * BIT_PER_SECOND / seconds / int(match["count"] or 1)
+
+
+@lru_cache(256)
+def size_unit(name: str) -> Fraction | None:
+    """The bytes in a unit such as 'M', 'KiB' or 'Mbit'; None if it is no unit of size, or is in doubt as 'Mb' is."""
+    match = _RATE_UNIT.fullmatch(name)
+    if match is None or match["ps"] or match["per"] or not name or re.fullmatch("[KMGTP]i?b", name):
+        return None
+    prefix = (match["prefix"] or "").lower()
+    size = Fraction((1024 if prefix.endswith("i") else 1000) ** _POWERS[prefix[:1]])
+    return size / 8 if (match["word"] or "").lower().startswith("bit") else size
 
 
 def parse_rate_unit(text: str, interval: float = 1.0) -> Fraction:

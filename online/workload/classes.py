@@ -75,6 +75,17 @@ def classify(events: Iterable[Timed], rules: Sequence[FlowClass]) -> Iterator[Ti
             yield timed
 
 
+def classifier(rules: Sequence[FlowClass]) -> Callable[[str | None, Header], tuple[str, float | None, float | None]]:
+    """From a flow's own class and its header to its class, and the demand and priority that this sets, if any."""
+    choose = _chooser(rules)
+
+    def values(name: str | None, header: Header) -> tuple[str, float | None, float | None]:
+        rule = choose(name, header)
+        return (name or DEFAULT_CLASS, None, None) if rule is None else (rule.name, rule.demand, rule.priority)
+
+    return values
+
+
 def _chooser(rules: Sequence[FlowClass]) -> Callable[[str | None, Header], FlowClass | None]:
     by_name = {rule.name: rule for rule in reversed(rules)}
     tested = [(rule, _tests(rule)) for rule in rules]

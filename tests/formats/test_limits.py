@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from online.formats import limits, read_any, spool
+from online.formats.text import source
 from online.model import limits as model_limits
 from tests.formats import samples
 from tests.formats.samples import refusal, trace_of
@@ -33,7 +34,7 @@ TOO_MUCH = {
     "entities": (lambda: LAUGHS, "never expanded"),
     "a spreadsheet": (lambda: samples.zipped({"xl/workbook.xml": ""}), "Save the sheet as CSV"),
     "a cut gzip": (lambda: gzip.compress(samples.TRACE.encode())[:-12], "cut short"),
-    "binary data": (lambda: bytes(range(256)) * 9, "nfdump CSV"),
+    "binary data": (lambda: bytes(range(256)) * 9, "binary data"),
 }
 
 
@@ -88,6 +89,7 @@ def test_what_is_not_a_file_is_refused(path, words):
 def small_buffers(monkeypatch):
     for name, value in {"RUN": 300, "FAN_IN": 3, "IN_MEMORY": 1000}.items():
         monkeypatch.setattr(spool, name, value)
+    monkeypatch.setattr(source, "BLOCK", 10_000)
 
 
 @pytest.mark.parametrize("size", [0, 1, 300, 301, 5000])

@@ -85,7 +85,7 @@ def test_a_quote_that_never_closes_is_refused_even_when_lenient(save):
     [
         (HEADER, "no traffic"),
         (HEADER + "0,join,f,y,z,1\n", "no flow is left (1: unknown node)"),
-        ("time,flow,src,dst,demand\n0,f,a,b,1\n", "no column for event"),
+        ("time,event,src,dst,demand\n0,join,a,b,1\n", "no column for flow"),
         ("flow,src,dst\nf,a,b\n", "no column for demand"),
         (samples.TOPOLOGY, "this is a topology"),
     ],

@@ -104,6 +104,6 @@ def test_flow_records_replay_on_claranet_with_no_violation(shared):
         assert (summary["violation_seconds"], summary["events"] > 0) == (0, True), path
 
 
-def test_other_formats_get_the_list_of_ours(shared):
+def test_other_formats_are_refused_as_unknown(shared):
     for path, _ in listed(shared, "coflow|floodns|flow-traces/hpcc|cdfs|flat/Abilene$"):
-        assert re.search("not known.*GraphML.*Zeek", refusal(read_any, path, counting=True).problem), path
+        assert re.search("no known form|not a known form", refusal(read_any, path, counting=True).problem), path

@@ -134,7 +134,7 @@ def test_a_topohub_key_is_read_and_a_near_miss_is_suggested():
         ("", 1, "empty"),
         ("src,dst,capacity\n", None, "no links"),
         ("src,dst,capacity\na,b,-1\n", 2, "'-1' is negative"),
-        ("src,dst,capacity\na,b,NaN\n", 2, "'NaN' is not a rate"),
+        ("src,dst,capacity\na,b,Inf\n", 2, "'Inf' is not a rate"),
         ("src,dst,capacity\n\na,,1\n", 3, "dst is missing"),
         ("src,dst,capacity,Capacity\na,b,1,2\n", 1, "both give the capacity"),
         ("src,dst,capacity (furlongs)\na,b,1\n", 1, "unit in 'capacity (furlongs)'"),

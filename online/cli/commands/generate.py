@@ -8,9 +8,12 @@ import typer
 from online.cli import options, output
 from online.model import InputError
 from online.settings import Control, Input, ReadOptions, Traffic
+from online.settings.reading import TRAFFIC_FILES_ONLY
 
 
-@options.with_settings(Traffic, Input, Control, ReadOptions, without=["trace", *options.only(Control, "seed")])
+@options.with_settings(
+    Traffic, Input, Control, ReadOptions, without=[*TRAFFIC_FILES_ONLY, "trace", *options.only(Control, "seed")]
+)
 def command(
     scenario: options.ScenarioFile = None,
     out: Annotated[str | None, typer.Option(metavar="DIR", help="Write topology.csv and trace.csv here.")] = None,

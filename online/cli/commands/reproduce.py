@@ -9,6 +9,7 @@ import typer
 from online.cli import options, output
 from online.model import InputError
 from online.settings import Control, ReadOptions, Traffic
+from online.settings.reading import TRAFFIC_FILES_ONLY
 from online.settings.reproduction import Reproduction
 
 _NOT_VARIED = [
@@ -17,7 +18,7 @@ _NOT_VARIED = [
 ]
 
 
-@options.with_settings(Reproduction, Control, Traffic, ReadOptions, without=_NOT_VARIED)
+@options.with_settings(Reproduction, Control, Traffic, ReadOptions, without=[*_NOT_VARIED, *TRAFFIC_FILES_ONLY])
 def command(
     out: Annotated[str, typer.Option(metavar="DIR", help="Write the tables and charts here, and resume from here.")],
     quick: Annotated[bool, typer.Option("--quick", help="Take 3 samples, at fewer points.")] = False,

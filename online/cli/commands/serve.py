@@ -8,10 +8,13 @@ import typer
 from online.cli import options
 from online.model import AlgorithmError, InputError
 from online.settings import Control, Input, ReadOptions, Timing
+from online.settings.reading import TRAFFIC_FILES_ONLY
 from online.settings.service import Serving
 
 
-@options.with_settings(Serving, Input, Control, Timing, ReadOptions, without=["trace", "load", "scale", "delay"])
+@options.with_settings(
+    Serving, Input, Control, Timing, ReadOptions, without=[*TRAFFIC_FILES_ONLY, "trace", "load", "scale", "delay"]
+)
 def command(scenario: options.ScenarioFile = None, *, flags: options.Flags) -> None:
     """Manage live events: JSON in on standard input or over HTTP, rule changes out."""
     if os.name != "posix":

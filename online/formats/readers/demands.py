@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from online.files import join_path
 from online.formats.rows import CHANGE, END, JOIN, SAME_SWITCH, Account, Row, lifetime
+from online.formats.tables.cells import is_missing
 from online.formats.text.source import check_name
 from online.model import InputError, Origin
 from online.model.limits import MAX_RATE
+
+UNKNOWN_DEMAND = "unknown demand"
 
 
 class Demand(NamedTuple):
@@ -35,6 +38,9 @@ def read_entries(
     """The demands that can be read and that cross a link. The others are counted."""
     for name, src, dst, text, line in demands:
         account.records += 1
+        if text and is_missing(text):
+            account.skipped[UNKNOWN_DEMAND] += 1
+            continue
         try:
             ends = check_name(src, "source"), check_name(dst, "target")
             entry = check_name(name or pair_name(*ends), "demand id"), *ends, read_rate(text), line

@@ -1,165 +1,269 @@
-"""Flow records, as nfdump and Zeek export them: each becomes a join and a leave, at its bytes over its duration.
+"""Flow records of any exporter: each direction that has bytes is a flow, at its bytes over the record's duration.
 
-A duration that is zero, missing or wrapped gives way to the `fallback_duration` setting, so the bytes are kept.
+A batch is read a column at a time. A column in one of the plain forms that exporters write is converted in one go, and
+any other cell by cell. A duration that is zero, missing or wrapped gives way to the setting `fallback_duration`, so the
+bytes are kept.
 """
 
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from fractions import Fraction
+from functools import lru_cache, partial
+from itertools import compress
+from typing import Any
+
+import numpy as np
 
 from online.formats import limits
+from online.formats.addresses import parse_address
+from online.formats.readers import packets
+from online.formats.readers.byte_counts import ByteCounts
 from online.formats.readers.content import Content
-from online.formats.readers.packets import DST_PORT, PROTOCOL, SRC_PORT, read_packet
-from online.formats.rows import Account, Row, lifetime
-from online.formats.tables.headings import Fields, key
-from online.formats.tables.table import Columns, Refuse, Rows, Table
-from online.formats.tables.times import later, may_be_days
-from online.model import InputError, Origin
+from online.formats.readers.exporters import OTHER, exporter_of
+from online.formats.records import Records
+from online.formats.rows import Account
+from online.formats.tables.cells import is_missing
+from online.formats.tables.headings import SIZES, key
+from online.formats.tables.table import Batch, Columns, Table
+from online.formats.tables.times import Floats, all_later, may_be_days, plain_clocks, plain_numbers
+from online.formats.text.source import check_name
+from online.model import InputError
 from online.model.errors import UnsettledError, shown
 from online.model.limits import MAX_RATE
 from online.settings import units
-from online.settings.numbers import scaled
+from online.settings.reading import DEFAULTS
 
-FIELDS = Fields(
-    start="ts firstseen datefirstseen dateflowstart first start starttime timestamp time",
-    end="te lastseen datelastseen dateflowend last end endtime",
-    duration="td duration dur",
-    ip_protocol="ipproto",
-    protocol=PROTOCOL,
-    src_ip="sa srcaddr idorigh srcipaddr srcip sourceip sourceaddress src source",
-    dst_ip="da dstaddr idresph dstipaddr dstip destinationip destip destinationaddress dst destination target",
-    src_port=SRC_PORT,
-    dst_port=DST_PORT,
-    service="service",
-    bytes="origipbytes ibyt inbytes inbyte bytes byt octets",
-    reverse_bytes="respipbytes obyt outbytes outbyte",
-    payload_bytes="origbytes",
-    reverse_payload_bytes="respbytes",
-)
-_COUNTS = FIELDS.names[-4:]
-_SCALES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
-_UNSET = ("", "-", "(empty)")
+_CACHED = 1 << 16
+_FAULTS = ("zero_durations", "missing_durations", "wrapped_durations")
 _OVERFLOWED = re.compile(r"-?[0-9]+d +-?[0-9]+:|-[0-9]+:")
 """What nfdump prints for a duration that is negative, or beyond its count of days."""
-_FOOTER_CELLS = 8
-_FOOTER = re.compile(r"summary|no match(ing|ed) flows", re.IGNORECASE)
+_PROSE = re.compile(r"summary|no match(ing|ed) flows|avg_bps|--(start|end) \(\d+\)--", re.IGNORECASE)
+_TOTALS = 6
+_TELLING = {"sampling": re.compile("sampl(?:ing|e.?(?:rate|interval))", re.I), "duration": re.compile("duration", re.I)}
+"""A column with such a heading is not left unread without a question, if the field has no other."""
+_NO_END = "0000-00-00"
+"""pmacct's end of a flow that it saw as single packets."""
 
 
-def is_header(headings: list[str]) -> bool:
-    found = FIELDS.find(headings).keys()
-    return {"start", "src_ip", "dst_ip"} <= found and not found.isdisjoint(_COUNTS)
+def lacking(headings: list[str]) -> list[str]:
+    """What a header lacks to be one of flow records."""
+    found = exporter_of(headings).fields.find(headings).keys()
+    needed = {
+        "a start time": ["start"],
+        "the source's address": ["src_ip", "src_ip6"],
+        "the destination's address": ["dst_ip", "dst_ip6"],
+        "bytes": SIZES,
+    }
+    return [what for what, names in needed.items() if found.isdisjoint(names)]
 
 
 def content(table: Table, syntax: str) -> Content:
     """`syntax` is 'csv', 'jsonl', 'tsv' or 'text'."""
-    tool = "zeek" if "idorigh" in map(key, table.headings) else "nfdump"
-    records = replace(table, rows=lambda refuse: _without_footers(table, refuse)) if syntax == "csv" else table
-    return Content(f"{tool}-{syntax}", traffic=lambda account, _: _Reader(records, account).rows())
+    exporter = exporter_of(table.headings)
+    if absent := lacking(table.headings):
+        raise table.source.error(f"there is no column for {' or '.join(absent)}. {exporter.export}", table.line)
+    return Content(f"{exporter.name}-{syntax}", records=lambda _: [replace(table, is_prose=_is_prose)])
 
 
-def _without_footers(table: Table, refuse: Refuse) -> Rows:
-    """nfdump ends its CSV with 'Summary', a header that starts with 'flows', and a row of totals."""
-    totals_follow = False
-    for line, row in table.rows(refuse):
-        filled = list(filter(None, row))
-        if "avg_bps" in filled:
-            totals_follow = True
-        elif totals_follow and len(filled) <= _FOOTER_CELLS:
-            totals_follow = False
-        elif len(filled) > _FOOTER_CELLS or not any(map(_FOOTER.fullmatch, filled)):
-            yield line, row
+def _is_prose(row: list[str]) -> bool:
+    """pmacct's markers, and the end of nfdump's CSV: 'Summary', a header that has 'avg_bps', and a row of totals."""
+    if len(filled := list(filter(None, row))) > _TOTALS + 2:
+        return False
+    if any(map(_PROSE.fullmatch, [*filled, " ".join(filled)])):
+        return True
+    totals = len(filled) == _TOTALS < len(row) or len(filled) == len(row) == _TOTALS
+    return totals and all(cell[0].isdigit() and ":" not in cell and not parse_address(cell) for cell in filled)
+
+
+def read(tables: Iterable[Table], account: Account) -> Iterator[Records]:
+    """The records of one file, or of several as if they were one."""
+    tally: Counter[str] = Counter()
+    previous = -math.inf
+    for table in tables:
+        reader = _Reader(table, account, tally, previous)
+        yield from reader.batches()
+        previous = reader.previous
+    account.facts |= {name: count for name, count in tally.items() if name.endswith("bytes")}
+    account.facts |= {name: tally[name] for name in (*_FAULTS, "ipv6_records", "backward_steps")}
+    if total := sum(tally[name] for name in _FAULTS):
+        fallback = account.source.options.fallback_duration
+        kinds = ", ".join(f"{tally[name]:,} {name.partition('_')[0]}" for name in _FAULTS if tally[name])
+        fate = f"Each lasts {fallback:g} s" if fallback else "They were skipped"
+        account.source.note(
+            f"No usable duration in {total:,} of {account.records:,} records ({kinds}). "
+            f"{fate}; --fallback-duration changes that."
+        )
 
 
 class _Reader:
-    def __init__(self, table: Table, account: Account) -> None:
-        self._account = account
-        self._source = table.source
-        self._columns = Columns(table, FIELDS)
-        self._start, self._end = self._columns.times("start"), self._columns.times("end")
-        self._unit = self._columns.time_unit("duration") or units.ONE
-        self._fallback = units.parse_duration(table.source.options.fallback_duration)
-        self._tally: Counter[str] = Counter()
-        self._previous = -math.inf
+    def __init__(self, table: Table, account: Account, tally: Counter[str], previous: float) -> None:
+        self.previous = previous
+        """The start of the last record."""
+        self._account, self._tally, self._source = account, tally, table.source
+        self._exporter = exporter_of(table.headings)
+        self._columns = columns = Columns(table, self._exporter.fields)
+        self._counts = ByteCounts(columns, self._exporter)
+        self._start, self._end = columns.times("start"), columns.times("end")
+        self._unit = columns.time_unit("duration") or units.ONE
+        self._fallback = self._source.options.fallback_duration
+        self._bin = self._bin_length()
+        self._duration = lru_cache(_CACHED)(self._read_duration)
+        self._protocol = lru_cache(512)(partial(packets.read_protocol, columns))
+        self._port = lru_cache(_CACHED + 1)(self._read_port)
+        self._address = lru_cache(_CACHED)(packets.read_address)
+        self._ask_of_unused()
+        columns.note_ignored()
 
-    def rows(self) -> Iterator[Row]:
-        account = self._account
-        for line, cells in self._columns.records(account.refuse_record):
-            account.records += 1
-            try:
-                yield from self._record(["" if cell in _UNSET else cell.strip() for cell in cells], line)
-            except InputError as error:
-                account.refuse(error, origin=Origin(self._source.name, line))
-        counts = [name for name in _COUNTS if name in self._columns.found]
-        faults = ["zero_durations", "missing_durations", "wrapped_durations"]
-        account.facts |= {name: self._tally[name] for name in (*counts, *faults, "ipv6_records", "backward_steps")}
-        if total := sum(self._tally[name] for name in faults):
-            kinds = ", ".join(f"{self._tally[name]:,} {name.partition('_')[0]}" for name in faults if self._tally[name])
-            fate = f"Each lasts {self._fallback:g} s" if self._fallback else "They were skipped"
-            self._source.note(
-                f"No usable duration in {total:,} of {account.records:,} records ({kinds}). "
-                f"{fate}; --fallback-duration changes that."
-            )
+    def batches(self) -> Iterator[Records]:
+        for batch in self._columns.batches():
+            with np.errstate(invalid="ignore"):
+                records = self._records(batch, dict(zip(self._columns.names, batch.columns, strict=True)))
+            yield records
 
-    def _record(self, cells: Sequence[str], line: int | None) -> list[Row]:
-        first, last, duration, number, protocol, src, dst, src_port, dst_port, service = cells[:-4]
-        start = self._start(first)
-        if self._account.records == 1 and may_be_days(start) and not self._source.options.time_unit:
-            raise UnsettledError(
-                f"the time {shown(first)} is ambiguous: seconds, or a date that a spreadsheet turned into days. "
+    def _bin_length(self) -> float | None:
+        options, start = self._source.options, self._columns.found["start"]
+        if key(start.heading) != self._exporter.bin_start:
+            return None
+        length = options.interval if self._fallback == DEFAULTS.fallback_duration else self._fallback
+        if not length:
+            problem = f"{shown(start.heading)} starts a time bin whose length the file does not give."
+            raise self._source.error(f"{problem} Pass it as --interval, such as 5min.", self._columns.table.line)
+        self._source.note(f"Each record lasts its time bin, of {length:g} s.")
+        return length
+
+    def _ask_of_unused(self) -> None:
+        found = self._columns.found.keys() | ({"duration"} if "end" in self._columns.found else set())
+        for name, pattern in _TELLING.items() if self._exporter is OTHER else ():
+            for heading in filter(pattern.search, [] if name in found else self._columns.unused):
+                self._source.ask(
+                    f"the column {shown(heading)} may give the {name}, or something else. "
+                    f"Pass --columns {f'{heading}={name}'!r}, or --columns {f'{heading}='!r} to leave it unread.",
+                    "it is not read",
+                    self._columns.table.line,
+                )
+
+    def _records(self, batch: Batch, cells: dict[str, list[str]]) -> Records:
+        account, first = self._account, self._account.records + 1
+        start = self._starts(batch, cells["start"])
+        header = self._packets(batch, cells)
+        sizes, counts = self._counts.read(batch, cells)
+        unknown, sizes = np.isnan(sizes).all(axis=0), np.nan_to_num(sizes)
+        seconds, faults = self._lives(batch, start, cells)
+        for place in np.flatnonzero((seconds > 0) & (sizes.max(axis=0) * 8 > MAX_RATE * 1e6 * seconds)).tolist():
+            problem = f"{sizes[:, place].max():,.0f} bytes in {seconds[place]:g} s is beyond any link."
+            batch.faults.setdefault(place, InputError(f"{problem} Correct the record."))
+        account.records += len(start)
+        good = self._sift(batch, cells)
+        self._count(good, start, counts | faults, header[1])
+        has_bytes = sizes.any(axis=0)
+        reasons = {"no bytes": ~has_bytes & ~unknown, "unknown bytes": unknown}
+        for reason, which in (reasons | {"no usable duration": has_bytes & (seconds == 0)}).items():
+            if count := int((which & good).sum()):
+                account.skipped[reason] += count
+        sizes[:, ~good | (seconds == 0)] = 0
+        end, ends = all_later(start, seconds), (header[1], header[2])
+        return Records(self._source.name, first, batch.lines, start, end, seconds, sizes, header, ends)
+
+    def _sift(self, batch: Batch, cells: dict[str, list[str]]) -> Any:
+        """Which records count. Those that their exporter marks as no traffic are left out, and bad ones refused."""
+        good, reasons = np.ones(len(batch.lines), bool), self._exporter.reasons
+        for name in "status", "action":
+            if marked := {
+                word: reasons[plain] for word in set(cells[name]) if (plain := word.strip().lower()) in reasons
+            }:
+                for place, word in enumerate(cells[name]):
+                    if word in marked and good[place]:
+                        good[place] = False
+                        self._account.skipped[marked[word]] += 1
+        for place in sorted(batch.faults):
+            if good[place]:
+                good[place] = False
+                self._account.refuse(batch.faults[place], origin=self._columns.origin(batch, place))
+        return good
+
+    def _count(self, good: Any, start: Floats, amounts: dict[str, Any], sources: list[str]) -> None:
+        for name, amount in amounts.items():
+            self._tally[name] += int(np.nansum(amount[good]))
+        if ":" in "".join(sources):
+            self._tally["ipv6_records"] += sum(":" in address for address in compress(sources, good.tolist()))
+        starts = np.concatenate([[self.previous], start[good]])
+        self._tally["backward_steps"] += int((starts[1:] < starts[:-1]).sum())
+        self.previous = starts[-1]
+
+    def _starts(self, batch: Batch, cells: list[str]) -> Floats:
+        start = self._start.read_all(cells)
+        if start is None:
+            start = np.array(batch.read(self._start, cells, 0.0))
+        has_unit = ":" in cells[0] or self._source.options.time_unit or self._columns.found["start"].unit
+        if not self._account.records and may_be_days(start[0]) and not has_unit:
+            batch.faults[0] = UnsettledError(
+                f"the time {shown(cells[0])} is ambiguous: seconds, or a date that a spreadsheet turned into days. "
                 "Pass --time-unit s or --time-unit d."
             )
-        if not (src and dst):
-            raise InputError("an address is missing. Fill it in.")
-        packet = read_packet(self._columns, number or protocol, src, dst, src_port, dst_port, service)
-        counts = [self._count(cell) for cell in cells[-4:]]
-        seconds, fault = self._life(start, last, duration)
-        sizes = [counts[way] if cells[way - 4] else counts[way + 2] for way in (0, 1)]
-        if seconds and max(sizes) * 8 / seconds > MAX_RATE * 1e6:
-            raise InputError(f"{max(sizes):,} bytes in {seconds:g} s is beyond any link. Correct the record.")
-        tally = self._tally
-        for name, count in zip(_COUNTS, counts, strict=True):
-            tally[name] += count
-        tally[fault] += 1
-        tally["ipv6_records"] += ":" in src
-        tally["backward_steps"] += start < self._previous
-        self._previous = start
-        if not (seconds and any(sizes)):
-            self._account.skipped["no usable duration" if any(sizes) else "no bytes"] += 1
-            return []
-        record, end, rows = self._account.records, later(start, seconds), []
-        reverse = packet[0], dst, src, packet[4], packet[3], packet[5]
-        ways = (f"r{record}", src, dst, packet), (f"r{record}-reverse", dst, src, reverse)
-        for size, (flow, one, other, header) in zip(sizes, ways, strict=True):
-            if size:
-                details = one, other, 1.0, None, None, header, 1
-                rows += lifetime(start, end, record, flow, size * 8 / seconds / 1e6, details, self._source.name, line)
-        return rows
+        if ":" in cells[0] and start[0] < 86400 and not any(mark in cells[0] for mark in "-/ "):
+            self._source.note("Times have no date, so records from after midnight come first. Export them with dates.")
+        return start
 
-    def _life(self, start: float, last: str, duration: str) -> tuple[float, str]:
-        """The seconds that a record lasts, and what was wrong with its own duration, if anything."""
-        if duration:
-            seconds = units.read_seconds(duration, self._columns.numbers, self._unit)
-            if seconds is None and _OVERFLOWED.match(duration):
-                return self._fallback, "wrapped_durations"
-            if seconds is None:
-                raise InputError(f"the duration {shown(duration)} cannot be read. Write seconds, or leave it empty.")
-        elif last:
-            seconds = later(self._end(last), -start)
-        else:
-            return self._fallback, "missing_durations"
-        if not 0 <= seconds <= limits.MAX_DURATION:
-            return self._fallback, "wrapped_durations"
-        return (seconds, "") if start + seconds > start else (self._fallback, "zero_durations")
+    def _packets(self, batch: Batch, cells: dict[str, list[str]]) -> list[list[Any]]:
+        def either(name: str, other: str) -> list[str]:
+            if name not in self._columns.found or other not in self._columns.found:
+                return cells[name if name in self._columns.found else other]
+            return [second if first in ("", "0.0.0.0") and second else first for first, second in pairs(name, other)]
 
-    def _count(self, text: str) -> int:
-        """nfdump's text scales large counts by powers of 1000: '1.6 M'."""
-        if not text or (text.isascii() and text.isdigit() and len(text) < 25):
-            return int(text or 0)
-        number, suffix = self._columns.numbers.split(text) or ("", "")
-        scale = _SCALES.get(suffix.lower())
-        if not number or scale is None or not 0 <= (count := scaled(number, Fraction(scale))) < 1e25:
-            raise InputError(f"the byte count {shown(text)} cannot be read. Write a number from 0 up.")
-        return round(count)
+        def pairs(name: str, other: str) -> Iterator[tuple[str, str]]:
+            return zip(cells[name], cells[other], strict=True)
+
+        ends = [batch.read(self._address, either(name, f"{name}6"), "") for name in ("src_ip", "dst_ip")]
+        protocols = batch.read(self._protocol, either("ip_protocol", "protocol"), None)
+        ports = [cells["src_port"], cells["dst_port"]]
+        if not set(protocols).isdisjoint(packets.PORTLESS):
+            ports = [
+                ["" if number in packets.PORTLESS else port for number, port in zip(protocols, column, strict=True)]
+                for column in ports
+            ]
+        services = batch.read(_service, cells["service"], None)
+        return [protocols, *ends, *(batch.read(self._port, column, None) for column in ports), services]
+
+    def _read_port(self, text: str) -> int | None:
+        if text[:1].isalpha() and self._exporter.name == "argus":
+            self._source.note("Some ports are given by name, so no class matches them by port. Export with ra -n.")
+            return None
+        return packets.read_port(self._columns, text.strip())
+
+    def _lives(self, batch: Batch, start: Floats, cells: dict[str, list[str]]) -> tuple[Floats, dict[str, Any]]:
+        """The seconds that each record lasts, and which had no duration of their own, by the kind of fault."""
+        seconds = plain_numbers(cells["duration"], self._columns.numbers, math.inf) if self._unit == 1 else None
+        if seconds is None and (seconds := plain_clocks(cells["duration"])) is None:
+            seconds = np.array(batch.read(self._duration, cells["duration"], math.nan))
+        if self._bin:
+            seconds[:] = self._bin
+        elif "end" in self._columns.found and (open_ended := np.isnan(seconds)).any():
+            end = self._end.read_all(cells["end"])
+            if end is None:
+                wanted = [cell if is_open else "" for cell, is_open in zip(cells["end"], open_ended, strict=True)]
+                end = np.array(batch.read(self._read_end, wanted, math.nan))
+            open_ended &= ~np.isnan(end)
+            seconds[open_ended] = all_later(end[open_ended], -start[open_ended])
+        missing, wrapped = np.isnan(seconds), (seconds < 0) | (seconds > limits.MAX_DURATION)
+        zero = ~wrapped & (start + seconds <= start)
+        seconds[missing | wrapped | zero] = self._fallback
+        seconds[start + seconds <= start] = 0
+        return seconds, dict(zip(_FAULTS, (zero, missing, wrapped), strict=True))
+
+    def _read_end(self, text: str) -> float:
+        return self._end(text) if text and not text.startswith(_NO_END) else math.nan
+
+    def _read_duration(self, text: str) -> float:
+        if is_missing(text := text.strip()):
+            return math.nan
+        seconds = units.read_seconds(text, self._columns.numbers, self._unit)
+        if seconds is None and not _OVERFLOWED.match(text):
+            raise InputError(f"the duration {shown(text)} cannot be read. Write seconds, or leave it empty.")
+        return -1.0 if seconds is None else seconds
+
+
+@lru_cache(1024)
+def _service(text: str) -> str | None:
+    return None if is_missing(text.strip()) else check_name(text.strip(), "service")

@@ -12,7 +12,7 @@ from online.formats.topology import TopologyBuilder, Way
 from online.model.errors import shown
 
 _START = re.compile(r"(?:^|[\s\"])graph\s*\[")
-_TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+_TOKEN = re.compile(r'(?:\s++|#[^\n]*+)*+("[^"]*"?|[\[\]]|[^\s\[\]"]+|)')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
@@ -37,6 +37,7 @@ def _read(builder: TopologyBuilder) -> None:
     if len(graphs) != 1:
         raise source.error(f"the file holds {len(graphs)} graphs. Give a file with one.")
     way = Way.ONE if graphs[0].values.get("directed") == "1" else Way.BOTH
+    builder.describe_graph(graphs[0].values)
     for node in graphs[0].find("node"):
         drawn = next((block.values for block in node.find("graphics")), {})
         with source.at(node.line):
@@ -49,7 +50,7 @@ def _read(builder: TopologyBuilder) -> None:
 
 def _parse(source: Source) -> _Block:
     stack = [_Block(1)]
-    tokens = _tokens(source.document("["))
+    tokens = _tokens(source)
     for line, key in tokens:
         if key == "]" and len(stack) > 1:
             stack.pop()
@@ -73,10 +74,12 @@ def _parse(source: Source) -> _Block:
     return stack[0]
 
 
-def _tokens(text: str) -> Iterator[tuple[int, str]]:
-    line, position = 1, 0
-    for match in _TOKEN.finditer(text):
-        line += text.count("\n", position, match.start())
-        position = match.start()
-        if not match[0].startswith("#"):
-            yield line, match[0]
+def _tokens(source: Source) -> Iterator[tuple[int, str]]:
+    text, line, position, most = source.document("["), 1, 0, 2 * source.most_lines
+    for count, match in enumerate(_TOKEN.finditer(text)):
+        if count > most:
+            raise source.too_many_items()
+        if match[1]:
+            line += text.count("\n", position, match.start(1))
+            position = match.start(1)
+            yield line, match[1]

@@ -1,5 +1,6 @@
 """GraphML, as the Topology Zoo, NetworkX and yEd write it."""
 
+import re
 from collections.abc import Iterator
 
 from online.formats.readers.content import Content
@@ -7,6 +8,10 @@ from online.formats.text import xml_tree
 from online.formats.text.source import Source, composed
 from online.formats.text.xml_tree import Element
 from online.formats.topology import TopologyBuilder, Way
+
+_LABELS = ("NodeLabel", "EdgeLabel", "Label", "Label.Text")
+_RATE = re.compile(r"[0-9][0-9.]* ?(?:G|[kMGT](?:bps|b/s|bit/s))")
+"""An edge's label that can be nothing but its capacity."""
 
 
 def probe(source: Source) -> Content | None:
@@ -21,19 +26,44 @@ def _read(builder: TopologyBuilder) -> None:
         raise source.error(f"the file holds {len(outermost)} graphs. Give a file with one.", root.line)
     graphs = list(_nested(outermost[0]))
     node_keys, edge_keys = _Keys(root, "node"), _Keys(root, "edge")
+    builder.describe_graph(_Keys(root, "graphml").attributes(root) | _Keys(root, "graph").attributes(outermost[0]))
     for graph in graphs:
         for hyperedge in graph.find("hyperedge"):
             raise source.error("a hyperedge is no link. Replace it with a node and edges.", hyperedge.line)
         for node in graph.find("node"):
             with source.at(node.line):
-                builder.add_described_node(composed(node.attributes.get("id", "")), node_keys.attributes(node))
+                attributes = node_keys.attributes(node)
+                attributes["label"] = attributes.get("label") or _drawn_label(node)
+                builder.add_described_node(composed(node.attributes.get("id", "")), attributes)
     for graph in graphs:
         default = str(graph.attributes.get("edgedefault") == "directed")
         for edge in graph.find("edge"):
-            way = Way.ONE if edge.attributes.get("directed", default).lower() in ("true", "1") else Way.BOTH
+            directed = edge.attributes.get("directed", default).lower() in ("true", "1")
+            if directed and _is_drawn_both_ways(edge):
+                directed = False
+                source.note("Edges that are drawn with no arrow, or with two, serve both directions.")
             src, dst = (composed(edge.attributes.get(end, "")) for end in ("source", "target"))
+            attributes = edge_keys.attributes(edge)
+            if label := _drawn_label(edge):
+                attributes["linkrate" if _RATE.fullmatch(label) else "label"] = label
             with source.at(edge.line):
-                builder.add_described_link(src, dst, edge_keys.attributes(edge), way, edge.line)
+                builder.add_described_link(src, dst, attributes, Way.ONE if directed else Way.BOTH, edge.line)
+
+
+def _drawn(element: Element) -> Iterator[Element]:
+    """yEd keeps what it draws in elements of its own, within the data."""
+    return (inner for data in element.find("data") for inner in data.descendants())
+
+
+def _drawn_label(element: Element) -> str:
+    texts = (inner.text or inner.attributes.get("Text", "") for inner in _drawn(element) if inner.tag in _LABELS)
+    return " ".join(next(filter(None, texts), "").split())
+
+
+def _is_drawn_both_ways(edge: Element) -> bool:
+    """yEd calls every graph directed."""
+    arrows = (inner.attributes for inner in _drawn(edge) if inner.tag == "Arrows")
+    return any((ends.get("source") == "none") == (ends.get("target") == "none") for ends in arrows)
 
 
 def _nested(graph: Element) -> Iterator[Element]:

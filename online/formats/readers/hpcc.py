@@ -55,3 +55,4 @@ def _read(builder: TopologyBuilder) -> None:
             f"The header declares {counted(links, 'link')}, so {counted(len(surplus), 'more line')} went unread "
             f"({sum(surplus):,} in the form of a link)."
         )
+    source.note_unused("Columns", ["delay", "error rate"])

@@ -54,8 +54,8 @@ def _read(members: Callable[[], Iterable[Source]], account: Account, _: Network 
         named = shown(os.path.basename(others[0]))
         if not matrices:
             raise account.source.error(
-                f"it holds {counted(len(others), 'file')}, such as {named}, but no SNDlib demand matrix. "
-                "A folder or an archive is read as a series of those; give any other file by itself."
+                f"it holds {counted(len(others), 'file')}, such as {named}, but no SNDlib demand matrix and no flow "
+                "records. A folder or an archive is read as a series of either; give any other file by itself."
             )
         account.source.note(f"Not demand matrices, and not read: {counted(len(others), 'file')}, such as {named}.")
     timed = _in_time_order(matrices, account)
@@ -79,7 +79,7 @@ def _time(document: sndlib.Document) -> float | None:
         year, month, day, hour, minute, second = stamp.groups("00")
         given = f"{year}-{month}-{day if stamp[3] else '01'} {hour}:{minute}:{second}"
     with source.at(None):
-        return Times(source, Numbers(points_are_decimal=True)).read(given)
+        return Times(source, Numbers(points_are_decimal=True))(given)
 
 
 def _in_time_order(matrices: list[_Matrix], account: Account) -> list[tuple[float, _Matrix]]:

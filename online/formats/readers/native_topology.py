@@ -7,23 +7,33 @@ from online.formats.tables.headings import SOURCE, TARGET, Fields
 from online.formats.tables.table import Columns, Table
 from online.formats.text.source import check_name
 from online.formats.topology import CAPACITY, WEIGHT, TopologyBuilder, Way
+from online.model.errors import shown
 
 FIELDS = Fields(
     src=SOURCE,
     dst=TARGET,
     capacity=CAPACITY,
     weight=WEIGHT,
-    oneway="oneway",
+    oneway="oneway directed unidirectional",
     src_label="srclabel",
     dst_label="dstlabel",
+    time="time timestamp ts datetime date",
 )
 
 
 def read(table: Table, builder: TopologyBuilder) -> None:
     columns = Columns(table, FIELDS)
-    columns.note_ignored()
+    times: dict[tuple[str, str], str] = {}
     read_capacity = columns.rates("capacity")
-    for line, (src, dst, capacity, weight, oneway, src_label, dst_label) in columns.records():
+    for line, (src, dst, capacity, weight, oneway, src_label, dst_label, time) in columns.records():
+        if time and times.setdefault((src, dst), time) != time:
+            heading = columns.found["time"].heading
+            table.source.ask(
+                f"a link that is listed at several times under {shown(heading)} is ambiguous: one that changes, or "
+                f"parallel links. Keep one time, or pass --columns {heading + '='!r} to add them up.",
+                "they add up",
+                line,
+            )
         with table.source.at(line):
             for name, label, what in (src, src_label, "src"), (dst, dst_label, "dst"):
                 if check_name(name, what) not in builder.nodes:
@@ -36,3 +46,5 @@ def read(table: Table, builder: TopologyBuilder) -> None:
                 builder.weight(weight, columns.numbers) if weight else None,
             )
             builder.add_link(src, dst, *values, way, line)
+    columns.found.pop("time", None)
+    columns.note_ignored()

@@ -2,9 +2,12 @@
 
 import io
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial
+from itertools import compress, count, repeat
 from typing import Any
+
+import numpy as np
 
 from online.formats.addresses import parse_address
 from online.formats.readers.packets import DST_PORT, PROTOCOL, SRC_PORT, read_packet
@@ -26,16 +29,16 @@ from online.formats.rows import (
 from online.formats.tables.cells import is_missing, read_switch, split_path
 from online.formats.tables.headings import SOURCE, TARGET, Fields, missing_columns
 from online.formats.tables.json_text import as_cell
-from online.formats.tables.table import Columns, Table
-from online.formats.tables.times import later
-from online.formats.text.source import Source, check_name, composed
+from online.formats.tables.table import Batch, Columns, Table, rate_unit
+from online.formats.tables.times import later, plain_numbers
+from online.formats.text.source import Source, are_plain_names, check_name, composed
 from online.model import Event, InputError, Join, Origin, suggest
 from online.model.errors import shown
-from online.model.limits import MAX_TIME
+from online.model.limits import MAX_RATE, MAX_TIME
 from online.settings.reading import DEFAULTS, ReadOptions, time_unit_of
 from online.settings.units import read_seconds
 
-_FLOW = {
+FLOW_NAMES = {
     "flow": "flow flowid flowname fid id name",
     "demand": "demand flowdemand demandvalue rate flowrate bitrate bandwidth bw throughput traffic value",
     "src": SOURCE,
@@ -51,19 +54,20 @@ _FLOW = {
     "service": "service",
     "connections": "connections conns tcpconnections",
 }
+TIME_NAMES = "time timestamp ts t datetime date when hour:h minute:min day:d"
 TRACE = Fields(
-    time="time timestamp ts t datetime date when",
+    time=TIME_NAMES,
     event="event eventtype action type kind op",
-    **_FLOW,
+    **FLOW_NAMES,
     rate="rate measuredrate goodput",
     capacity="capacity cap",
     oneway="oneway",
 )
 FLOWS = Fields(
-    start="start starttime begin arrival arrivaltime",
-    end="end endtime stop stoptime finish departure departuretime",
-    duration="duration lifetime",
-    **_FLOW,
+    start="start starttime begin arrival arrivaltime flowstart",
+    end="end endtime stop stoptime finish departure departuretime flowend",
+    duration="duration lifetime flowduration dur",
+    **FLOW_NAMES,
 )
 _KINDS = {
     name: kind
@@ -78,6 +82,9 @@ _KINDS = {
     ]
     for name in names.split()
 }
+_PLAIN_EVENTS = frozenset(name for name, kind in _KINDS.items() if kind in (JOIN, CHANGE, LEAVE))
+_Events = tuple[Sequence[int], Sequence[str], Sequence[float], Sequence[Any]]
+"""Columns of kinds, flows, rates and details."""
 
 
 def read_events(table: Table, account: Account) -> Iterator[Row]:
@@ -85,34 +92,82 @@ def read_events(table: Table, account: Account) -> Iterator[Row]:
     with columns.at_header():
         missing_columns(columns.found, ("time", "event", "flow", "demand"), "time,event,flow,src,dst,demand")
     columns.note_ignored()
-    read_time, read_event = columns.times("time"), _event_reader(columns)
+    read_time, read_event, read_plain = columns.times("time"), _event_reader(columns), _plain_reader(columns)
     file, latest, backward = table.source.name, -math.inf, 0
-    for line, cells in columns.records(account.refuse_record):
-        account.records += 1
-        try:
-            time = read_time(cells[0])
-            kind, flow, demand, details = read_event(cells)
-        except InputError as error:
-            account.refuse(error, origin=Origin(file, line))
-            continue
-        backward += time < latest
-        latest = time
-        yield time, 0, account.records, kind, flow, demand, details, file, line
+    for batch in columns.batches():
+        times = read_time.read_all(batch.columns[0])
+        if times is None:
+            times = np.array(batch.read(read_time, batch.columns[0], 0.0))
+        first, account.records = account.records + 1, account.records + len(times)
+        kinds, flows, rates, details = read_plain(batch) or _read_singly(batch, read_event)
+        rows: Iterable[Row] = zip(
+            times.tolist(), repeat(0), count(first), kinds, flows, rates, details, repeat(file), batch.lines
+        )
+        if batch.faults:
+            for place in sorted(batch.faults):
+                account.refuse(batch.faults[place], origin=columns.origin(batch, place))
+            rows = [row for place, row in enumerate(rows) if place not in batch.faults]
+            times = np.delete(times, list(batch.faults))
+        times = np.concatenate([[latest], times])
+        latest, backward = times[-1], backward + int((times[1:] < times[:-1]).sum())
+        yield from rows
     account.facts["backward_steps"] = backward
     account.unsorted = backward > 0
     if backward:
         table.source.note("The rows were not in time order, and were sorted.")
 
 
+def _read_singly(batch: Batch, read_event: "_EventReader") -> _Events:
+    events = []
+    for place, cells in enumerate(zip(*batch.columns, strict=True)):
+        try:
+            events.append(read_event(cells))
+        except InputError as error:
+            batch.faults.setdefault(place, error)
+            events.append((LEAVE, "", 0.0, None))
+    kinds, flows, rates, details = zip(*events, strict=True)
+    return kinds, flows, rates, details
+
+
+def _plain_reader(columns: Columns) -> Callable[[Batch], _Events | None]:
+    """Reads joins, changes and leaves a column at a time. On any doubt it gives None, and rows are read singly."""
+    in_mbits = rate_unit(columns.source, "demand", columns.found["demand"]) == 1
+    read_details = lru_cache(1 << 14)(partial(details_reader(columns), ""))
+
+    def read(batch: Batch) -> _Events | None:
+        _, events, flows, demands, *details = batch.columns[:-3]
+        if batch.faults or not in_mbits or columns.table.separator is None or not _PLAIN_EVENTS.issuperset(events):
+            return None
+        rates = plain_numbers(demands, columns.numbers, MAX_RATE)
+        if rates is None or not are_plain_names(flows):
+            return None
+        kinds = list(map(_KINDS.__getitem__, events))
+        rates[np.array(kinds) == LEAVE] = 0.0
+        joins = list(map(JOIN.__eq__, kinds))
+        try:
+            found = iter(list(map(read_details, compress(zip(*details, strict=True), joins))))
+        except InputError:
+            return None
+        return (
+            None
+            if np.isnan(rates).any()
+            else (kinds, flows, rates.tolist(), [next(found) if j else None for j in joins])
+        )
+
+    return read
+
+
 def read_flows(table: Table, account: Account, *, timed: bool) -> Iterator[Row]:
     """Unless `timed`, the flows all join at 0 and stay."""
     columns = Columns(table, FLOWS)
+    if "start" not in columns.found and (time := TRACE.find(table.headings).get("time")):
+        columns.found["start"] = time
     with columns.at_header():
         missing_columns(columns.found, ["demand"], "flow,src,dst,demand")
     columns.note_ignored()
     if not timed and columns.found.keys() & {"start", "end", "duration"}:
         table.source.note("The flows' times were not used: all the flows are taken together.")
-    read_demand, read_details, read_life = columns.rates("demand"), _details_reader(columns), _life_reader(columns)
+    read_demand, read_details, read_life = columns.rates("demand"), details_reader(columns), _life_reader(columns)
     file, named = table.source.name, "flow" in columns.found
     for line, cells in columns.records(account.refuse_record):
         account.records += 1
@@ -139,14 +194,14 @@ _EventReader = Callable[[Sequence[str]], tuple[int, str, float, Any]]
 @lru_cache(64)
 def _object_reader(keys: tuple[str, ...], options: ReadOptions) -> tuple[dict[str, str], _EventReader]:
     try:
-        columns = Columns(Table(Source("", io.BytesIO, options), list(keys), lambda refuse: iter(())), TRACE)
+        columns = Columns(Table(Source("", io.BytesIO, options), list(keys), lambda _: iter(())), TRACE)
         return {name: column.heading for name, column in columns.found.items()}, _event_reader(columns)
     except InputError as error:
         raise InputError(error.problem) from None
 
 
 def _event_reader(columns: Columns) -> _EventReader:
-    read_demand, read_details = columns.rates("demand"), _details_reader(columns)
+    read_demand, read_details = columns.rates("demand"), details_reader(columns)
 
     def read_rate(name: str, own: str, demand: str) -> float:
         """A measure's rate or a link's capacity may stand under `demand`, in a file that has just the six columns."""
@@ -186,11 +241,11 @@ def _kind(word: str) -> int:
     return kind
 
 
-def _details_reader(columns: Columns) -> Callable[[str, Sequence[str]], Details]:
+def details_reader(columns: Columns) -> Callable[[str, Sequence[str]], Details]:
     mapped, from_json = columns.source.options.prefix_map is not None, columns.table.separator is None
 
     def read(flow: str, cells: Sequence[str]) -> Details:
-        src, dst, priority, path, flow_class, protocol, src_ip, dst_ip, src_port, dst_port, service, count = cells
+        src, dst, priority, path, flow_class, protocol, src_ip, dst_ip, src_port, dst_port, service, conns = cells
         if from_json:
             src, dst = composed(src), composed(dst)
         hops = split_path(path) if path else None
@@ -199,7 +254,7 @@ def _details_reader(columns: Columns) -> Callable[[str, Sequence[str]], Details]
         if mapped:
             src_ip, dst_ip = src if parse_address(src) else src_ip, dst if parse_address(dst) else dst_ip
         weight, packet = 1.0, None
-        if priority:
+        if not is_missing(priority):
             weight = Join(flow, src, dst, 0.0, columns.numbers.plain(priority, "priority")).priority
         if protocol or src_ip or dst_ip or src_port or dst_port or service:
             packet = read_packet(columns, protocol, src_ip, dst_ip, src_port, dst_port, service)
@@ -210,14 +265,14 @@ def _details_reader(columns: Columns) -> Callable[[str, Sequence[str]], Details]
             hops,
             check_name(flow_class, "class") if flow_class else None,
             packet,
-            1 if is_missing(count) else _connections(flow, columns.numbers.plain(count, "count of connections")),
+            1 if is_missing(conns) else _connections(flow, columns.numbers.plain(conns, "count of connections")),
         )
 
     return read
 
 
-def _connections(flow: str, count: Any) -> int:
-    return Join(flow, "", "", 0.0, connections=int(count) if count.is_integer() else count).connections
+def _connections(flow: str, number: Any) -> int:
+    return Join(flow, "", "", 0.0, connections=int(number) if number.is_integer() else number).connections
 
 
 def _life_reader(columns: Columns) -> Callable[[str, str, str], tuple[float, float | None]]:

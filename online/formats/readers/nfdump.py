@@ -1,84 +1,93 @@
-"""nfdump's text output, whose columns are set apart by spaces, and its CSV when -q has left the header out."""
+"""nfdump's text output, in its own layouts and those of -o fmt:. The header never has the rows' separator."""
 
 import re
+from collections.abc import Iterator
+from functools import partial
 
 from online.formats.readers import flow_records
 from online.formats.readers.content import Content
-from online.formats.tables.table import Refuse, Rows, Table, delimited
+from online.formats.tables.cells import split_plain
+from online.formats.tables.delimited import in_blocks, join_dates
+from online.formats.tables.table import Piece, Table, renamed
+from online.formats.text.lines import COMMENT, idle_lines
 from online.formats.text.source import Source
 from online.model.errors import shown
 
-_HEADER = re.compile(r"Date (?:first seen|flow start)\b.*Src IP Addr", re.IGNORECASE)
+DATE = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.[ \d]{2}\d|\.\d+)?\d*"
+_HEADER = re.compile(r"(?=.*?Src IP Addr)(?=.*?Dst IP Addr)[^,;|]*", re.IGNORECASE)
 _TITLE = re.compile(
-    r"Date (?:first seen|last seen|flow \w+)|(?:X-)?(?:Src|Dst) (?:IP Addr(?::Port)?|\w+)|(?:In|Out) \w+|\S+",
+    r"Date (?:first seen|last seen|flow \w+)(?: \(\w+\))?|Event time|(?:X-)?(?:Src|Dst) (?:IP Addr(?::Port)?|\w+)"
+    r"|(?:In|Out) \w+|(?:BGP )?Next-hop IP|Router IP|Exp ID|\S+",
     re.IGNORECASE,
 )
 _DEFAULT = "Date first seen Duration Proto Src IP Addr:Port Dst IP Addr:Port Packets Bytes Flows"
-_DATE = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.[ \d]{2}\d|\.\d+)?\d*"
-_VALUE = re.compile(rf"{_DATE}|-?\d+d +-?\d+:\S+|[\d.]+ [KMGT](?!\S)|<no-evt>|<?->|\S+")
-_ROW = re.compile(rf"{_DATE} .* <?-> ")
-_PROSE = re.compile(
-    r"Summary:|Time window:|Total (?:flows|records)|Sys:|No match|Aggregated flows|Top \d+ |IP addresses anon"
-)
-_ADDRESS = r" *[0-9a-f]*[.:][0-9a-f.:]+"
-_HEADLESS = {
-    "ts,te,td,sa,da,sp,dp,pr,flg,fwd,stos,ipkt,ibyt,opkt,obyt": (
-        rf"{_DATE},{_DATE},[ \d.]+,{_ADDRESS},{_ADDRESS}(?:,[^,]*){{43}}"
-    ),
-    "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes,flows": (
-        rf"{_DATE},[\d.]+,\w+,{_ADDRESS},[\d.]+,{_ADDRESS},[\d.]+,\d+,\d+,\d+"
-    ),
-}
+_VALUE = re.compile(rf"{DATE}|-?\d+d +-?\d+:\S+|[\d.]++ [KMGT](?!\S)|<no-evt>|<?->|\S+")
+_ROW = re.compile(rf"{DATE} .* <?-> ")
+_PROSE = r"Summary:|Time window:|Total (?:flows|records)|Sys:|No match|Aggregated flows|Top \d+ |IP addresses anon"
+_IDLE = idle_lines(rf"(?:{COMMENT}|[ ]*+(?:{_PROSE}))")
+_AS_SPACES = str.maketrans(",;|\t", "    ")
+_PADDED_MILLIS = re.compile(r"(?<=:\d\d\.) +")
+_TIGHTENED = {" <-> ": " ", " -> ": " "} | {f" {scale}{end}": f"{scale}{end}" for scale in "MGT" for end in " \n"}
 
 
 def probe(source: Source) -> Content | None:
-    first = source.opening.partition("\n")[0]
-    for header, row in _HEADLESS.items():
-        if re.fullmatch(row, first):
-            headings = header.split(",") + [""] * (first.count(",") - header.count(","))
-            return flow_records.content(delimited(source, headings, 0, ","), "csv")
-    headers = ((number, line) for number, line in enumerate(source.head[:100], 1) if _HEADER.match(line.strip()))
+    headers = ((number, line) for number, line in source.head[:100] if len(line) < 5000 and _HEADER.fullmatch(line))
     start, header = next(headers, (0, _DEFAULT))
-    if (not start and not _ROW.match(first)) or any(mark in header for mark in ",;"):
+    if not start and not _ROW.match(source.opening.partition("\n")[0]):
         return None
     titles: list[str] = _TITLE.findall(header)
     headings = [part for title in titles for part in _headings(title)]
-    if not flow_records.is_header(headings):
-        raise source.error("there is no column of bytes. Export with nfdump -o csv.", start)
-    table = Table(source, headings, lambda refuse: _rows(source, start, titles, refuse), start or None)
-    return flow_records.content(table, "text")
+    return flow_records.content(Table(source, renamed(source, headings), partial(_scan, titles), start or None), "text")
 
 
 def _headings(title: str) -> list[str]:
     if title.lower().endswith(":port"):
         return [title[: -len(":port")], f"{title.split()[0]} Port"]
-    return [re.sub(r" Pt$", " Port", title)]
+    return [re.sub(r" Pt$", " Port", title).replace("(GMT)", "(UTC)")]
 
 
-def _rows(source: Source, start: int, titles: list[str], refuse: Refuse) -> Rows:
-    with_port = [title.lower().endswith(":port") for title in titles]
-    for number, line in source.content_lines():
-        if number <= start or _PROSE.match(line) or _HEADER.match(line):
-            continue
-        values = [value for value in _VALUE.findall(line) if value not in ("->", "<->")]
+def _scan(titles: list[str], table: Table) -> Iterator[Piece]:
+    # For each heading: its title's place, and which half of an address with its port it is, if it is one.
+    halves = [
+        (place, half)
+        for place, title in enumerate(titles)
+        for half in ((0, 1) if title.lower().endswith(":port") else (None,))
+    ]
+    wanted = [halves[place] for place in table.places]
+
+    def at_once(text: str) -> list[list[str]] | None:
+        if "Src IP" in text or "Summary" in text:
+            return None
+        text = join_dates(text.translate(_AS_SPACES))
+        for loose, tight in _TIGHTENED.items():
+            text = text.replace(loose, tight)
+        columns = split_plain(text, " ", len(titles), range(len(titles)))
+        if columns is None:
+            return None
+        ends = {place: list(zip(*map(_ends, columns[place]), strict=True)) for place, half in halves if half == 0}
+        return [columns[place] if half is None else list(ends[place][half]) for place, half in wanted]
+
+    def singly(number: int, line: str) -> Piece | None:
+        if "Src IP" in line and _HEADER.fullmatch(line):
+            lines.ignore(line)
+            return None
+        values = [value for value in _VALUE.findall(line.translate(_AS_SPACES)) if value not in ("->", "<->")]
         if len(values) != len(titles):
-            problem = f"{shown(line)} has {len(values)} values for {len(titles)} columns. Export with nfdump -o csv."
-            refuse(source.error(problem, number))
-            continue
-        values[0] = re.sub(r"(?<=\.) +", lambda gap: "0" * len(gap[0]), values[0])  # milliseconds padded with spaces
-        yield (
-            number,
-            [
-                part
-                for value, both in zip(values, with_port, strict=True)
-                for part in (_ends(value) if both else [value])
-            ],
-        )
+            problem = f"{shown(line.strip())} has {len(values)} values for {len(titles)} columns."
+            return number, table.source.error(f"{problem} Export with nfdump -o csv.", number)
+        values = [
+            _PADDED_MILLIS.sub(lambda gap: "0" * len(gap[0]), value) if ". " in value else value for value in values
+        ]
+        return number, [values[place] if half is None else _ends(values[place])[half] for place, half in wanted]
+
+    lines = table.source.lines(idle=_IDLE)
+    lines.skip_to(table.line or 0)
+    return in_blocks(lines, at_once, singly)
 
 
 def _ends(value: str) -> list[str]:
     """The address and the port: '10.0.0.1:80' or '2001:db8::1.80', with ICMP's 'type.code' for a port."""
-    if value.count(":") == 1:
-        return value.split(":")
-    match = re.fullmatch(r"(.*:(?:\d+\.\d+\.\d+\.\d+|[^.:]*(?:\.\.[^.:]*)?))\.([\d.]+)", value)
+    if len(parts := value.split(":")) == 2:
+        return parts
+    match = re.fullmatch(r"(.*:(?:\d+\.\d+\.\d+\.\d+|[^.:]*(?:\.\.[^.:]*)?))\.([\d.]+)", value[:100])
     return [match[1], match[2]] if match else [value, ""]

@@ -1,41 +1,59 @@
 """JSON: node-link graphs as NetworkX, D3 and TopoHub write them, and lists of objects that make a table."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from online.formats.readers import table_kinds
+from online.formats.readers import table_kinds, unknown
 from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
 from online.formats.rows import Account, Row
 from online.formats.tables import json_text
 from online.formats.tables.json_text import Number, as_cell
-from online.formats.tables.table import rate_reader
+from online.formats.tables.table import Table, rate_reader
 from online.formats.text.source import Source, composed, natural_order
-from online.formats.topology import TopologyBuilder, Way
+from online.formats.topology import TopologyBuilder, Way, stated_unit
 from online.model import InputError, Network
 from online.settings.numbers import Numbers
 
 _LISTS = ("links", "edges")
+_OBJECTS = re.compile(r"\A\{[^{}]*+\},?\s*\{")
+"""One flat object after another, with no list around them."""
 
 
 def probe(source: Source) -> Content | None:
     lines = json_text.is_lines(source)
     if lines and not any(f'"{name}"' in source.opening.partition("\n")[0] for name in ("nodes", *_LISTS)):
-        return table_kinds.classify(json_text.lines_table(source), "jsonl")
+        return _table(json_text.lines_table(source))
     if not source.opening.startswith(("{", "[")) or source.opening[1:2].isalpha():
         return None
+    if source.opening.startswith("[") or _OBJECTS.search(source.opening):
+        return _table(json_text.list_table(source))
     document = json_text.parse_document(source)
-    if isinstance(document, list):
-        return table_kinds.classify(json_text.array_table(source, document), "jsonl")
     if not any(name in document for name in _LISTS):
-        return table_kinds.classify(json_text.array_table(source, [document]), "jsonl")
+        return _table(json_text.list_table(source))
     graph = document.get("graph")
     demands = graph.get("demands") if isinstance(graph, dict) else None
     traffic = partial(_read_demands, document, demands) if demands else None
     return Content("node-link", partial(_read_graph, document), traffic)
+
+
+def _table(table: Table) -> Content | None:
+    content = table_kinds.classify(table, "jsonl")
+    if content is None and table.headings:
+        raise unknown.unknown_headings(table.source, table.headings)
+    return content
+
+
+def _graph_attributes(document: Mapping[str, Any]) -> dict[str, str]:
+    graph = document.get("graph")
+    if isinstance(graph, list):  # NetworkX 1 wrote it as pairs
+        graph = {str(pair[0]): pair[1] for pair in graph if isinstance(pair, list) and len(pair) == 2}
+    both = {**document, **(graph if isinstance(graph, dict) else {})}
+    return {name: value for name, value in both.items() if isinstance(value, str)}
 
 
 def _read_graph(document: Mapping[str, Any], builder: TopologyBuilder) -> None:
@@ -43,6 +61,7 @@ def _read_graph(document: Mapping[str, Any], builder: TopologyBuilder) -> None:
     filled = [name for name in _LISTS if document.get(name)]
     if len(filled) > 1 and document["links"] != document["edges"]:
         raise source.error("there are both 'links' and 'edges', and they differ. Keep one list.")
+    builder.describe_graph(_graph_attributes(document))
     names = _add_nodes(document, builder)
     links = _objects(source, document, filled[0]) if filled else []
     ends = [link.get(end) for link in links for end in ("source", "target")]
@@ -90,7 +109,10 @@ def _read_demands(
         for src in sorted(demands, key=natural_order)
         for dst in sorted(demands[src], key=natural_order)
     )
-    return static_rows(listed, rate_reader(source, "demand", None, Numbers(points_are_decimal=True)), account)
+    account.by_id = not names
+    with source.at(None):
+        unit = stated_unit(_graph_attributes(document), "demand volume traffic")
+        return static_rows(listed, rate_reader(source, "demand", unit, Numbers(points_are_decimal=True)), account)
 
 
 def _objects(source: Source, document: Mapping[str, Any], name: str) -> list[dict[str, Any]]:

@@ -2,7 +2,9 @@
 
 import io
 import os
-from collections.abc import Iterator
+import re
+import shlex
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -10,16 +12,20 @@ from itertools import islice
 from pathlib import Path
 
 from online.formats.readers import (
-    flat_matrices,
+    argus,
     gml,
     graphml,
     hpcc,
+    labelled_matrix,
+    matrices,
     matrix_series,
     nfdump,
     node_link,
     repetita,
+    rotated_logs,
     sndlib,
     table_kinds,
+    unknown,
     zeek,
 )
 from online.formats.readers.content import Content
@@ -29,13 +35,20 @@ from online.model import InputError, Origin, suggest
 from online.model.errors import shown
 from online.settings.reading import ReadOptions
 
-FORMATS = (
-    "Topologies: CSV with the header src,dst,capacity; GML; GraphML; SNDlib native and XML; REPETITA; node-link JSON; "
-    "HPCC; a TopoHub key. Traffic: CSV or JSON Lines with time,event,flow,src,dst,demand or flow,src,dst,demand; "
-    "SNDlib, REPETITA and TopoHub demands; a folder or archive of SNDlib matrices; one matrix a row; "
-    "nfdump CSV and text; Zeek conn.log as TSV or JSON."
+_READERS = (
+    graphml,
+    sndlib,
+    node_link,
+    zeek,
+    repetita,
+    hpcc,
+    gml,
+    nfdump,
+    argus,
+    labelled_matrix,
+    table_kinds,
+    matrices,
 )
-_READERS = (graphml, sndlib, node_link, zeek, repetita, hpcc, gml, nfdump, table_kinds, flat_matrices)
 
 
 def recognise(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Source, Content]:
@@ -44,7 +57,7 @@ def recognise(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Sourc
         raise InputError(f"{shown(name)} is not a path. Give a file, a folder or a TopoHub key.")
     if os.path.isdir(name):
         folder = Source(name, io.BytesIO, options)
-        return folder, matrix_series.content(lambda: _members(folder, streams.folder_members(name)))
+        return folder, _many(name, lambda: _members(folder, streams.folder_members(name)))
     if os.path.lexists(name):
         source = Source(name, streams.opener(name), options)
     else:
@@ -57,7 +70,7 @@ def recognise(path: str | os.PathLike[str], options: ReadOptions) -> tuple[Sourc
 
         first = list(islice(members(), 2))
         if len(first) != 1:
-            return archive, matrix_series.content(members)
+            return archive, _many(name, members)
         source = first[0]
     return source, _probe(source)
 
@@ -66,17 +79,33 @@ def _members(whole: Source, members: Iterator[tuple[str, streams.Opener]]) -> It
     return (Source(name, opener, whole.options, whole.notes) for name, opener in members)
 
 
+def _many(name: str, members: Callable[[], Iterator[Source]]) -> Content:
+    """A folder or an archive holds a series of SNDlib matrices or rotated flow records: whichever comes first."""
+    foreign = None
+    for member in members():
+        try:
+            if sndlib.is_sndlib(member):
+                break
+            content = _probe(member) if member.first_bytes else None
+        except InputError as error:
+            foreign = foreign or (error if isinstance(error, unknown.ForeignError) else None)
+            continue
+        if content is not None and content.records is not None:
+            return Content(content.format, records=lambda account: rotated_logs.tables(members(), _probe, account))
+    else:
+        if foreign is not None:
+            whole = re.sub(r"nfdump -r .* -o", lambda _: f"nfdump -R {shlex.quote(name)} -o", foreign.problem)
+            raise InputError(whole, foreign.origin)
+    return matrix_series.content(members)
+
+
 def _probe(source: Source) -> Content:
+    unknown.refuse_foreign(source)
     for reader in _READERS:
         content: Content | None = reader.probe(source)
         if content is not None:
             return content
-    number, first = next(source.content_lines(), (1, ""))
-    if not first:
-        raise source.error("the file is empty. Give one with a header and rows, or export it again.", 1)
-    raise source.error(
-        f"the format of a file that starts {shown(first)} is not known. Give one of these. {FORMATS}", number
-    )
+    raise unknown.refusal(source)
 
 
 def _topohub_file(key: str) -> str:

@@ -7,6 +7,7 @@ from functools import partial
 from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
 from online.formats.rows import Account, Row
+from online.formats.tables.cells import is_missing
 from online.formats.text.source import Source, composed
 from online.formats.topology import TopologyBuilder, Way, position
 from online.model import Network
@@ -16,6 +17,7 @@ from online.settings.numbers import Numbers
 
 _SECTION = re.compile(r"(NODES|EDGES|DEMANDS)\s+([0-9]{1,12})", re.IGNORECASE)
 _LAYOUTS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DEMANDS": "label src dest bw"}
+_UNIT = units.KBIT_PER_SECOND
 _NUMBERS = Numbers(points_are_decimal=True)
 
 
@@ -35,8 +37,10 @@ def _read_graph(builder: TopologyBuilder) -> None:
             if section == "NODES":
                 builder.add_node(str(len(builder.nodes)), composed(cells[0]), position(cells[1], cells[2]))
             elif section == "EDGES":
-                capacity = units.read_rate(cells[4], "bw", _NUMBERS, units.KBIT_PER_SECOND)
-                builder.add_link(cells[1], cells[2], capacity, _NUMBERS.plain(cells[3], "weight"), Way.ONE, line)
+                weight = None if is_missing(cells[3]) else _NUMBERS.plain(cells[3], "weight")
+                capacity = None if is_missing(cells[4]) else units.read_rate(cells[4], "bw", _NUMBERS, _UNIT)
+                builder.add_link(cells[1], cells[2], capacity, weight, Way.ONE, line)
+    source.note_unused("Columns", ["delay"])
 
 
 def _read_demands(account: Account, _: Network | None) -> Iterator[Row]:
@@ -45,7 +49,8 @@ def _read_demands(account: Account, _: Network | None) -> Iterator[Row]:
         for section, line, cells in _rows(account.source, account)
         if section == "DEMANDS"
     )
-    read_rate = partial(units.read_rate, name="demand", numbers=_NUMBERS, bare=units.KBIT_PER_SECOND)
+    read_rate = partial(units.read_rate, name="demand", numbers=_NUMBERS, bare=_UNIT)
+    account.by_id = True
     return static_rows(demands, read_rate, account)
 
 

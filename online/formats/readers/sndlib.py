@@ -9,6 +9,7 @@ from typing import NamedTuple
 from online.formats.readers.content import Content
 from online.formats.readers.demands import Demand, static_rows
 from online.formats.rows import Account, Row
+from online.formats.tables.cells import is_missing
 from online.formats.tables.headings import Column
 from online.formats.tables.table import rate_reader
 from online.formats.text import xml_tree
@@ -78,11 +79,13 @@ def probe(source: Source) -> Content | None:
 
 def parse(source: Source) -> Document | None:
     """None if the source is in neither form."""
-    if xml_tree.root_tag(source) == "network":
-        return _parse_xml(source)
-    if source.opening.startswith("?SNDlib") or re.match(r"(?:META|NODES)\s*\(", source.opening):
-        return _parse_native(source)
-    return None
+    if not is_sndlib(source):
+        return None
+    return _parse_xml(source) if xml_tree.root_tag(source) else _parse_native(source)
+
+
+def is_sndlib(source: Source) -> bool:
+    return xml_tree.root_tag(source) == "network" or bool(re.match(r"\?SNDlib|(?:META|NODES)\s*\(", source.opening))
 
 
 def _parse_xml(source: Source) -> Document:
@@ -150,8 +153,8 @@ def _read_network(document: Document, builder: TopologyBuilder) -> None:
     costs, installed = [], []
     for link in document.links:
         with source.at(link.line):
-            costs.append(_NUMBERS.plain(link.cost or "0", "routing cost"))
-            installed.append(_NUMBERS.plain(link.capacity or "0", "capacity") != 0)
+            costs.append(0.0 if is_missing(link.cost) else _NUMBERS.plain(link.cost, "routing cost"))
+            installed.append(not is_missing(link.capacity) and _NUMBERS.plain(link.capacity, "capacity") != 0)
     # A network file does not say whether its links are directed; those that are list each direction.
     pairs = {(link.src, link.dst) for link in document.links}
     way = Way.ONE if all((dst, src) in pairs for src, dst in pairs) else Way.BOTH

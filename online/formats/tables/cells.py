@@ -5,7 +5,7 @@ quoted one is kept exactly.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from online.formats import limits
 from online.formats.text.source import composed
@@ -13,7 +13,7 @@ from online.model import InputError
 from online.model.errors import shown
 
 SEPARATORS = (",", ";", "\t", "|", " ")
-_UNKNOWN = "NA N/A #N/A #NA <NA> NaN -NaN +NaN NaT null None missing (empty) \\N - \u2013 \u2014 ?"
+_UNKNOWN = "NA N/A #N/A #NA <NA> NaN Nan -NaN +NaN NaT null None missing (empty) \\N - \u2013 \u2014 ?"
 MISSING = frozenset(["", *_UNKNOWN.split(), *_UNKNOWN.lower().split(), *_UNKNOWN.upper().split()])
 _SWITCH = dict.fromkeys(("no", "false", "0", "0.0"), False) | dict.fromkeys(("yes", "true", "1", "1.0"), True)
 _QUOTED = r'"((?:[^"]++|"")*+)"'
@@ -28,16 +28,17 @@ _ESCAPED = re.compile(r"\\([\\>\s])")
 _HOP = re.compile(r"\s*((?:\\[\\>\s]|[^>\s]|\s++(?!>|\Z))*+)\s*(>|\Z)")
 
 
-def split(line: str, separator: str, more: Iterator[tuple[int, str]] | None = None) -> list[str]:
-    """The cells of a row. A quoted cell that holds a line end goes on in the lines of `more`."""
+def split(line: str, separator: str, more: Iterator[str] | None = None) -> list[str]:
+    """The cells of a row. A quoted cell that holds a line end goes on in the text of `more`."""
     if '"' not in line:
         cells = line.split(None if separator == " " else separator)
         return list(map(str.strip if line.isascii() else composed, cells))
-    cells, position, pattern = [], 0, _CELL[separator]
+    cells, position, pattern, room = [], 0, _CELL[separator], limits.MAX_LINE
     while True:
         match = pattern.match(line, position)
         if match is None:
-            line = _continued(line, position, more)
+            room -= position
+            line, position = _continued(line[position:], more, room), 0
             continue
         quoted, bare, going_on = match.groups()
         cells.append(composed(bare) if quoted is None else _unguarded(quoted.replace('""', '"')))
@@ -46,18 +47,36 @@ def split(line: str, separator: str, more: Iterator[tuple[int, str]] | None = No
         position = match.end()
 
 
-def _continued(line: str, position: int, more: Iterator[tuple[int, str]] | None) -> str:
-    """`line` with the lines that its open cell runs on into."""
-    if more is not None and _OPEN_QUOTE.match(line, position):
-        parts, size = [line], len(line)
-        for _, following in more:
-            parts.append(following)
-            if (size := size + len(following)) > limits.MAX_LINE:
+def _continued(cell: str, more: Iterator[str] | None, room: int) -> str:
+    """An open cell with the lines that it runs on into."""
+    if more is not None and _OPEN_QUOTE.match(cell):
+        for following in more:
+            if len(cell := cell + following) > room:
                 break
             if '"' in following.replace('""', ""):
-                return "".join(parts)
+                return cell
         raise RunawayQuoteError("a quote opens here and never closes. Close it, or remove it.")
     raise InputError('a cell has text after its closing quote. Write a quote within a quoted cell as "".')
+
+
+def split_plain(text: str, separator: str, width: int, places: Sequence[int]) -> list[list[str]] | None:
+    """Some columns of many rows at once. None unless the text is plain ASCII, and each line has `width` cells."""
+    text = text.replace("\r\n", "\n") if "\r" in text else text
+    if not text.isascii() or any(mark in text for mark in '"#`\r\0') or ("/" in text and "//" in text):
+        return None
+    rows, stride = text.count("\n"), width + 1
+    if separator != " " and text.count(separator) != rows * (width - 1):
+        return None
+    cells = text.replace("\n", f"{separator}\0{separator}").split(None if separator == " " else separator)
+    end = rows * stride
+    if cells[width:end:stride].count("\0") != rows:
+        return None
+    columns = [cells[place:end:stride] for place in places]
+    return [list(map(str.strip, column)) if _is_padded("".join(column)) else column for column in columns]
+
+
+def _is_padded(text: str) -> bool:
+    return any(space in text for space in " \t\v\f\x1c\x1d\x1e\x1f")
 
 
 class RunawayQuoteError(InputError):

@@ -13,6 +13,10 @@ from online.settings import units
 from online.settings.reading import find_zone
 
 RATES = ("capacity", "demand", "rate")
+SIZES = (
+    *("bytes", "reverse_bytes", "sent_bytes", "received_bytes", "total_bytes", "bytes_in", "bytes_out"),
+    *("payload_bytes", "reverse_payload_bytes"),
+)
 TIMES = ("time", "start", "end", "duration")
 SOURCE = (
     "src source from srcnode sourcenode fromnode srcswitch sourceswitch srcid sourceid origin ingress node1 nodea u"
@@ -23,6 +27,11 @@ TARGET = (
 )
 _LONGEST = 80
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_SIZE_IN_NAME = re.compile(
+    r"(.*?)[(\[]?((?:kilo|mega|giga|tera|[kmgt]i?)(?:bytes|bits|b)|bits)(|[\W_].*)", re.IGNORECASE
+)
+"""As in 'MBytes' or 'sent_kb'."""
+_UNIT_OF = re.compile(r"(.*)units?")
 _EPOCH_WORDS = re.compile(r"\b(?:epoch|unix|posix|iso(?: ?8601)?)\b", re.IGNORECASE)
 
 
@@ -33,13 +42,18 @@ class Column(NamedTuple):
 
 
 class Fields:
-    """The fields of one kind of record, each with the names that it goes by, the best first. Two may share a name."""
+    """The fields of one kind of record, each with the names that it goes by, the best first. Two may share a name.
+
+    A name that implies a unit is written 'name:unit'.
+    """
 
     def __init__(self, **names: str) -> None:
         self.names = tuple(names)
         self._known: dict[str, list[tuple[str, int]]] = {}
+        self._implied: dict[str, str] = {}
         for field, listed in names.items():
-            for rank, name in enumerate(listed.split()):
+            for rank, written in enumerate(dict.fromkeys(listed.split())):
+                name, _, self._implied[name] = written.partition(":")
                 self._known.setdefault(name, []).append((field, rank))
         self._meaning = lru_cache(1024)(self._interpret)
         self._rate = next((field for field in names if field in RATES), None)
@@ -59,14 +73,26 @@ class Fields:
                     raise InputError(f"the columns {both} both give the {field}. Remove or rename one.")
         return {field: column for field, (_, column) in found.items()}
 
+    def find_units(self, headings: Iterable[str], found: Mapping[str, Column]) -> dict[str, int]:
+        """The place of the column that gives a field's unit row by row: 'capacity_unit', or simply 'unit'."""
+        places: dict[str, int] = {}
+        for place, heading in enumerate(headings):
+            if named := _UNIT_OF.fullmatch(key(heading[:_LONGEST])):
+                owners = self.find([named[1]]) if named[1] else {*RATES, *SIZES}
+                places |= {name: place for name in found if name in owners and name in (*RATES, *SIZES, *TIMES)}
+        return places
+
     def _interpret(self, heading: str) -> tuple[list[tuple[str, int]], str]:
         """The fields with the rank of this name for each, and the unit."""
         heading = unicodedata.normalize("NFKC", heading).strip()
         bracketed = _BRACKETED.fullmatch(heading)
+        whole = self._known.get(key(heading))
         if bracketed and (known := self._known.get(key(bracketed[1]))):
-            return known, bracketed[2].strip().removeprefix("in ")
-        if known := self._known.get(key(heading)):
-            return known, ""
+            unit = bracketed[2].strip().removeprefix("in ")
+            if not whole or is_unit(known[0][0], unit):
+                return known, unit
+        if whole:
+            return whole, self._implied[key(heading)]
         for cut in range(len(heading) - 1, 0, -1):
             if known := self._known.get(key(heading[:cut])):
                 unit = re.sub(r"^[Ii]n[ _]?", "", heading[cut:].strip(" _-.,:/()[]"))
@@ -75,6 +101,8 @@ class Fields:
                     return known, unit
         if self._rate and heading.lower().endswith(("bps", "/s")) and is_unit(self._rate, heading):
             return [(self._rate, len(self._known))], heading
+        if "bytes" in self.names and (size := _SIZE_IN_NAME.fullmatch(heading)):
+            return self._known.get(key(f"{size[1]}bytes{size[3]}"), []), size[2]
         return [], ""
 
 
@@ -88,6 +116,8 @@ def is_unit(field: str, unit: str) -> bool:
         with suppress(UnsettledError):
             return units.rate_unit(unit) is not None
         return True
+    if field in SIZES:
+        return units.size_unit(unit) is not None
     name = time_unit_name(unit)
     return field in TIMES and bool(unit) and (not name or units.time_unit(name) is not None or name.upper() == "UTC")
 

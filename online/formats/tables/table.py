@@ -1,115 +1,92 @@
-"""Rows of text under a header, whatever file they come from, and the readers of their numbers, rates and times."""
+"""Rows of text under a header, whatever file they come from. They are handed on in batches, a list for each column."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import islice
-from operator import itemgetter
+from itertools import chain, groupby, islice
+from typing import TypeVar
 
-from online.formats.tables import cells
-from online.formats.tables.headings import RATES, TIMES, Column, Fields, is_unit, time_unit_name
+from online.formats.tables.cells import MISSING
+from online.formats.tables.headings import RATES, SIZES, TIMES, Column, Fields, is_unit, key, time_unit_name
 from online.formats.tables.times import Times
-from online.formats.text.source import COMMENT_MARKS, MARK, Source
+from online.formats.text.source import Source
 from online.model import InputError, Origin
-from online.model.errors import UnsettledError, counted, shown
+from online.model.errors import UnsettledError, shown
 from online.model.limits import MAX_RATE
 from online.settings import units
 from online.settings.numbers import Numbers
 from online.settings.reading import bare_unit, find_zone
 
+T = TypeVar("T")
 Refuse = Callable[[InputError], None]
-Rows = Iterator[tuple[int | None, list[str]]]
 
-_TITLE_LINES = 100
-_SHEET_ERROR = re.compile(r"#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
-_NUMERIC = (*RATES, *TIMES, "priority", "weight", "bytes")
+_BATCH = 2000
+_QUANTITIES = (*RATES, *TIMES, *SIZES, "priority", "weight")
+_PACKET = ("protocol", "ip_protocol", "src_ip", "dst_ip", "src_ip6", "dst_ip6", "src_port", "dst_port")
+_OPTIONAL = {*_QUANTITIES, *_PACKET, "connections", "sampling", "path"} - {"time", "start", "demand"}
+"""The fields that may be unknown and are never names, so that 'NA' and its like mean what an empty cell does."""
+
+
+@dataclass
+class Batch:
+    """Rows that follow each other. `faults` holds the first error of each bad row, by its place."""
+
+    lines: Sequence[int | None]
+    columns: list[list[str]]
+    faults: dict[int, InputError] = field(default_factory=dict)
+
+    def read(self, read: Callable[[str], T], cells: Sequence[str], default: T) -> list[T]:
+        """The value of each cell. One that cannot be read gives `default`, and a fault."""
+        try:
+            return list(map(read, cells))
+        except InputError:
+            values = [default] * len(cells)
+        for place, cell in enumerate(cells):
+            try:
+                values[place] = read(cell)
+            except InputError as error:
+                self.faults.setdefault(place, error.with_traceback(None))
+        return values
+
+
+Piece = Batch | tuple[int | None, Sequence[str] | InputError]
+"""Many rows at once, or a line with its cells or its error."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """`rows(refuse)` gives each row's line and its cells, one for each heading; a broken row goes to `refuse`."""
+    """`scan(table)` gives the cells at the table's `places`. It passes over a row of text that `is_prose`."""
 
     source: Source
     headings: list[str]
-    rows: Callable[[Refuse], Rows]
+    scan: Callable[["Table"], Iterator[Piece]]
     line: int | None = None
     separator: str | None = None
+    places: Sequence[int] = ()
+    is_prose: Callable[[list[str]], bool] | None = None
+
+    def batches(self, places: Sequence[int], size: int = _BATCH) -> Iterator[Batch]:
+        blank = [""] * len(places)
+        for _, pieces in groupby(self.scan(replace(self, places=places)), type):
+            for piece in pieces:
+                if isinstance(piece, Batch):
+                    yield piece
+                    continue
+                rows = [row for row in chain([piece], islice(pieces, size - 1)) if not isinstance(row, Batch)]
+                faults = {place: row for place, (_, row) in enumerate(rows) if isinstance(row, InputError)}
+                cells = [blank if isinstance(row, InputError) else row for _, row in rows]
+                yield Batch([line for line, _ in rows], list(map(list, zip(*cells, strict=True))), faults)
 
 
-def find_table(source: Source, score: Callable[[list[str]], int]) -> Table | None:
-    """The table under the first line whose cells score as a header. A header may be a comment, if no other line is."""
-    lines = [(number, line.strip()) for number, line in enumerate(source.head, 1) if line.strip()]
-    plain = [(number, source.head[number - 1]) for number, line in lines if not line.startswith(COMMENT_MARKS)]
-    first = plain[0][0] if plain else 0
-    commented = [(number, line.lstrip("#/")) for number, line in lines if number < first][-1:]
-    best: tuple[int, int, str, list[str]] | None = None
-    for number, line in [*plain[:_TITLE_LINES], *commented]:
-        if best and not 0 < number - best[1] <= 3:
-            break
-        for separator in cells.SEPARATORS:
-            headings = _headings(line, separator)
-            points = score(headings) if len(headings) > 1 else 0
-            if separator == " " and points < len(headings) - 1:
-                continue  # a sentence with 'from' and 'to' in it is a title
-            if points > (best[0] if best else 0):
-                best = points, number, separator, headings
-    if best is None:
-        return None
-    _, number, separator, headings = best
-    return delimited(source, headings, number, separator)
-
-
-def delimited(source: Source, headings: list[str], line: int, separator: str) -> Table:
-    """The table whose rows follow this line."""
-    return Table(
-        source, headings, lambda refuse: _rows(source, headings, line, separator, refuse), line or None, separator
-    )
-
-
-def _headings(line: str, separator: str) -> list[str]:
-    try:
-        headings = cells.split(line, separator) if separator in line else []
-    except InputError:
-        return []
-    while headings and not headings[-1]:
-        headings.pop()
-    return headings
-
-
-def _rows(source: Source, headings: list[str], start: int, separator: str, refuse: Refuse) -> Rows:
-    width, hidden = len(headings), 0
-    lines = islice(source.lines(), start, None)
-    for number, marked in lines:
-        line = marked.lstrip(MARK)
-        if line.lstrip(" ").startswith(COMMENT_MARKS) and not _SHEET_ERROR.match(line):
-            hidden += separator != " " and line.count(separator) >= width - 1
-            continue
-        try:
-            row = cells.split(line, separator, lines)
-        except cells.RunawayQuoteError as error:
-            raise error.at(Origin(source.name, number)) from None
-        except InputError as error:
-            refuse(error.at(Origin(source.name, number)))
-            continue
-        if len(row) != width:
-            if any(row[width:]):
-                refuse(source.error(_too_wide(line, len(row), width, separator), number))
-                continue
-            row = row[:width] + [""] * (width - len(row))
-        if any(row) and row != headings:
-            yield number, row
-    if hidden:
-        source.note(f"Taken for comments: {counted(hidden, 'row')} starting with # or //. Quote an id that starts so.")
-
-
-def _too_wide(line: str, found: int, width: int, separator: str) -> str:
-    remedy = "Put quotes around a value that holds the separator"
-    if separator == ",":
-        remedy += ", and for a number such as 1,000 also pass --decimal point or --decimal comma"
-    return f"the row {shown(line.strip())} has {found} cells, but the header has {width}. {remedy}."
+def renamed(source: Source, headings: list[str]) -> list[str]:
+    """The headings as the setting `columns` has them."""
+    if source.options.columns is None:
+        return headings
+    pairs = (pair.partition("=") for pair in source.options.columns.split(","))
+    names = {key(old): new.strip() for old, _, new in pairs}
+    return [names.get(key(heading), heading) for heading in headings]
 
 
 def _raise(error: InputError) -> None:
@@ -117,46 +94,74 @@ def _raise(error: InputError) -> None:
 
 
 class Columns:
-    """A table seen as the fields of one kind of record."""
+    """A table seen as the fields of one kind of record, with the readers of their numbers, rates and times."""
 
     def __init__(self, table: Table, fields: Fields) -> None:
         self.table = table
         self.source = table.source
-        self._fields = fields
+        self.names = fields.names
         with self.at_header():
             self.found = fields.find(table.headings, strict=True)
-        self._has_units_row = self._take_units_row()
+        self._unit_columns = fields.find_units(table.headings, self.found)
+        self._has_units_row = table.separator is not None and self._take_units_row()
 
     def at_header(self) -> AbstractContextManager[None]:
         return self.source.at(self.table.line)
 
+    def batches(self, names: Sequence[str] | None = None) -> Iterator[Batch]:
+        """The columns of some fields, or of all. A field with no column is empty, and so is an unknown value."""
+        names = names or self.names
+        present = [name for name in names if name in self.found]
+        with_units = [name for name in present if name in self._unit_columns]
+        places = [self.found[name].place for name in present] + [self._unit_columns[name] for name in with_units]
+        for count, batch in enumerate(self.table.batches(places) if present else ()):
+            if self._has_units_row and not count:
+                faults = {place - 1: fault for place, fault in batch.faults.items()}
+                batch = Batch(batch.lines[1:], [column[1:] for column in batch.columns], faults)
+            cells = dict(zip(present, batch.columns, strict=False))
+            for name in present:
+                if name in _OPTIONAL and not MISSING.isdisjoint(cells[name]):
+                    cells[name] = ["" if cell in MISSING else cell for cell in cells[name]]
+            for name, given in zip(with_units, batch.columns[len(present) :], strict=True):
+                cells[name] = list(map(_with_unit, cells[name], given))
+            if empty := [""] * len(batch.lines):
+                yield Batch(batch.lines, [cells.get(name, empty) for name in names], batch.faults)
+
     def records(self, refuse: Refuse = _raise) -> Iterator[tuple[int | None, Sequence[str]]]:
-        """Each row's line, and its cells in the order of the fields. A field with no column is empty."""
-        pick = itemgetter(*(self.found[name].place if name in self.found else -1 for name in self._fields.names))
-        for line, row in islice(self.table.rows(refuse), self._has_units_row, None):
-            row.append("")
-            yield line, pick(row)
+        """Each row's line, and its cells in the order of the fields. A broken row goes to `refuse`."""
+        for batch in self.batches():
+            for place, row in enumerate(zip(batch.lines, zip(*batch.columns, strict=True), strict=True)):
+                if place in batch.faults:
+                    refuse(batch.faults[place])
+                else:
+                    yield row
+
+    def origin(self, batch: Batch, place: int) -> Origin:
+        return Origin(self.source.name, batch.lines[place])
+
+    @property
+    def unused(self) -> list[str]:
+        used = {column.place for column in self.found.values()}
+        used.update(place for name, place in self._unit_columns.items() if name in self.found)
+        return [heading for place, heading in enumerate(self.table.headings) if heading and place not in used]
 
     def note_ignored(self) -> None:
-        used = {column.place for column in self.found.values()}
-        if ignored := [heading for place, heading in enumerate(self.table.headings) if heading and place not in used]:
-            more = f" and {len(ignored) - 8:,} more" if len(ignored) > 8 else ""
-            self.source.note(f"Columns not used: {', '.join(map(shown, ignored[:8]))}{more}.")
+        self.source.note_unused("Columns", self.unused)
 
     @cached_property
     def numbers(self) -> Numbers:
-        return numbers_of(self.source, self.table.separator, lambda: self._cells(_NUMERIC))
+        return numbers_of(self.source, self.table.separator, lambda: self._cells(_QUANTITIES))
 
     def rates(self, field: str, quantity: str | None = None) -> Callable[[str], float]:
         """The reader of a field in Mbit/s: a 'capacity', a 'demand' or a 'rate', as its name or `quantity` says."""
         with self.at_header():
             return rate_reader(self.source, quantity or field, self.found.get(field), self.numbers)
 
-    def times(self, field: str) -> Callable[[str], float]:
+    def times(self, field: str) -> Times:
         unit = time_unit_name(self.found[field].unit) if field in self.found else ""
         zone = find_zone(unit) if unit and units.time_unit(unit) is None else None
         seconds = None if zone else self.time_unit(field)
-        return Times(self.source, self.numbers, lambda: self._cells(TIMES), seconds, zone).read
+        return Times(self.source, self.numbers, lambda: self._cells(TIMES), seconds, zone)
 
     def time_unit(self, field: str) -> Fraction | None:
         """The seconds in the unit that a field's heading names, if it names one."""
@@ -168,21 +173,24 @@ class Columns:
         return unit
 
     def _cells(self, fields: Sequence[str]) -> Iterator[str]:
-        places = [column.place for field, column in self.found.items() if field in fields]
-        return (row[place] for _, row in self.table.rows(lambda error: None) for place in places)
+        """The different cells of these fields, and some of them again."""
+        return (cell for batch in self.batches(fields) for cell in set(chain(*batch.columns)))
 
     def _take_units_row(self) -> bool:
         """Take units from the row under the header, if it holds units alone."""
-        _, row = next(self.table.rows(lambda error: None), (None, []))
-        given = {field: row[column.place].strip("()[] -") for field, column in self.found.items() if row}
-        named = {field: unit for field, unit in given.items() if unit}
-        if not row or self.table.separator is None or not all(is_unit(*pair) for pair in named.items()):
+        places = [column.place for column in self.found.values()]
+        first = next(self.table.batches(places, 1), None) if places else None
+        row = [column[0] for column in first.columns] if first else []
+        named = {name: unit for name, cell in zip(self.found, row, strict=False) if (unit := cell.strip("()[] -"))}
+        if not any(row) or not all(is_unit(*pair) for pair in named.items()):
             return False
-        if not named and not any(row[column.place] for column in self.found.values()):
-            return False
-        for field, unit in named.items():
-            self.found[field] = self.found[field]._replace(unit=unit)
+        for name, unit in named.items():
+            self.found[name] = self.found[name]._replace(unit=unit)
         return True
+
+
+def _with_unit(value: str, unit: str) -> str:
+    return f"{value} {unit}" if value[-1:].isdigit() and unit not in MISSING else value
 
 
 def numbers_of(source: Source, separator: str | None, others: Callable[[], Iterator[str]]) -> Numbers:
@@ -190,19 +198,22 @@ def numbers_of(source: Source, separator: str | None, others: Callable[[], Itera
     decimal = source.options.decimal
     if separator is None:
         return Numbers(decimal if decimal == "point" else None, tuple, points_are_decimal=True)
-    bare_commas = separator == "," and decimal != "comma" and not any('"' in line for line in source.head)
+    bare_commas = separator == "," and decimal != "comma" and not any('"' in line for _, line in source.head)
     return Numbers(decimal, others, doubt_points=separator == ";", points_are_decimal=bare_commas)
 
 
+def rate_unit(source: Source, field: str, column: Column | None) -> Fraction:
+    """The Mbit/s in a bare number: by its heading, or else by the settings."""
+    if column is None or not column.unit:
+        return bare_unit(source.options, field)
+    if (unit := units.rate_unit(column.unit, source.options.capital_b)) is None:
+        raise UnsettledError(f"the unit in {shown(column.heading)} is not known. Write Mbit/s or Gbps.")
+    return unit
+
+
 def rate_reader(source: Source, field: str, column: Column | None, numbers: Numbers) -> Callable[[str], float]:
-    """A bare number has the unit of its heading, or else that of the settings."""
-    capital_b = source.options.capital_b
-    unit = units.rate_unit(column.unit, capital_b) if column and column.unit else bare_unit(source.options, field)
-    if unit is None:
-        raise UnsettledError(
-            f"the unit in {shown(column.heading if column else '')} is not known. Write Mbit/s or Gbps."
-        )
-    bare, in_mbits, points = unit, unit == 1, numbers.points_are_decimal
+    bare, capital_b = rate_unit(source, field, column), source.options.capital_b
+    in_mbits, points = bare == 1, numbers.points_are_decimal
 
     def read(text: str) -> float:
         if in_mbits and (points or text[-4:-3] != "."):

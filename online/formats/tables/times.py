@@ -7,6 +7,9 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from online.formats.text.source import Source
 from online.model import InputError
 from online.model.errors import UnsettledError, shown
@@ -14,6 +17,8 @@ from online.model.limits import MAX_TIME
 from online.settings import units
 from online.settings.numbers import Numbers
 from online.settings.reading import find_zone, time_unit_of
+
+Floats = NDArray[np.float64]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATES = [
@@ -28,6 +33,12 @@ _CLOCK = (
 )
 _FORMS = [re.compile(r"(?:[a-z]{3,9},? )??" + date + _CLOCK, re.IGNORECASE | re.ASCII) for date in _DATES]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}[T-]\d{4}(?:\d\d(?![0-9])|$)", re.ASCII)
+_STAMP = re.compile(r"0000([-/])00(?:\1)00[T ]00:00:00(?:\.0{1,6})?Z?\n")
+_ZEROS = str.maketrans("123456789", "0" * 9)
+_PLAIN = str.maketrans("", "", "0123456789.")
+_GROUPED = re.compile(r"\n[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")
+EXACT_MICROS = 4e15
+"""Below this, each whole count of microseconds has a float of seconds of its own."""
 
 
 class Times:
@@ -53,7 +64,7 @@ class Times:
         self._zone = zone or (find_zone(options.time_zone) if options.time_zone else None)
         self._bare_seconds = self._unit == 1
 
-    def read(self, text: str) -> float:
+    def __call__(self, text: str) -> float:
         if self._bare_seconds and (self._numbers.points_are_decimal or text[-4:-3] != "."):
             try:
                 if -MAX_TIME <= (seconds := float(text)) <= MAX_TIME:
@@ -61,6 +72,36 @@ class Times:
             except ValueError:
                 pass
         return self._read_any(text.strip())
+
+    def read_all(self, texts: list[str]) -> Floats | None:
+        """The time of each, if all are in one of the forms that exporters write; otherwise None."""
+        joined = "\n".join(texts)
+        shape = (texts[0] + "\n").translate(_ZEROS)
+        if _STAMP.fullmatch(shape) and (joined + "\n").translate(_ZEROS) == shape * len(texts):
+            return self._stamps(joined, shape)
+        if not all(texts):
+            return None
+        if self._bare_seconds:
+            return plain_numbers(texts, self._numbers, MAX_TIME)
+        if self._unit.numerator == 1 and joined.isascii() and all(map(str.isdigit, texts)) and len(shape) < 21:
+            per_second, longest = self._unit.denominator, max(map(len, texts))
+            seconds = np.array([int(text) / per_second for text in texts]) if longest < 21 else None
+            return seconds if seconds is not None and seconds.max() <= MAX_TIME else None
+        return None
+
+    def _stamps(self, joined: str, shape: str) -> Floats | None:
+        """Dates of one shape. The zone's offset is looked up once for each minute among them."""
+        try:
+            micros = np.array(joined.replace("/", "-").replace("Z", "").split("\n"), "datetime64[us]").astype(np.int64)
+        except ValueError:
+            return None
+        if not 0 <= micros.min() <= micros.max() < EXACT_MICROS:
+            return None
+        if "Z" not in shape:
+            minutes, places = np.unique(micros // 60_000_000, return_inverse=True)
+            starts = (datetime.fromtimestamp(60 * minute, UTC).replace(tzinfo=None) for minute in minutes.tolist())
+            micros += (np.array([round(self._epoch(start)) for start in starts]) - 60 * minutes)[places] * 1_000_000
+        return micros / 1e6
 
     def _read_any(self, text: str) -> float:
         try:
@@ -159,6 +200,31 @@ class Times:
         return orders.pop() if len(orders) == 1 else None
 
 
+def plain_numbers(texts: list[str], numbers: Numbers, most: float) -> Floats | None:
+    """Cells of digits and a point, up to `most`, with NaN for an empty one. None if any is other, or in doubt."""
+    if "".join(texts).translate(_PLAIN):
+        return None
+    if not numbers.points_are_decimal and _GROUPED.search("\n" + "\n".join(texts)):
+        return None
+    try:
+        values = np.fromiter(
+            map(float, texts if all(texts) else [text or "nan" for text in texts]), np.float64, len(texts)
+        )
+    except ValueError:
+        return None
+    return None if (values > most).any() else values
+
+
+def plain_clocks(texts: list[str]) -> Floats | None:
+    """The seconds in cells that are all written as 01:30:00.250; otherwise None."""
+    joined = "\n".join(texts) + "\n"
+    if joined.translate(_ZEROS) != "00:00:00.000\n" * len(texts):
+        return None
+    digits = np.frombuffer(joined.encode(), np.uint8).reshape(len(texts), -1) - ord("0")
+    seconds: Floats = digits @ [36_000_000, 3_600_000, 0, 600_000, 60_000, 0, 10_000, 1000, 0, 100, 10, 1, 0] / 1000
+    return seconds if digits[:, (3, 6)].max() < 6 else None
+
+
 def may_be_days(time: float) -> bool:
     """Whether a bare time could be a date from 2000 to 2050, as a spreadsheet numbers them."""
     return 36_526 <= time <= 54_789
@@ -167,3 +233,12 @@ def may_be_days(time: float) -> bool:
 def later(start: float, seconds: float) -> float:
     """The sum as decimals, so that a flow of 0.2 s from 0.1 ends in the instant 0.3."""
     return float(Decimal(repr(start)) + Decimal(repr(seconds)))
+
+
+def all_later(starts: Floats, seconds: Floats) -> Floats:
+    """`later` for each pair. Whole microseconds, as nearly all are, add exactly as floats."""
+    first, second = np.rint(starts * 1e6), np.rint(seconds * 1e6)
+    sums: Floats = (first + second) / 1e6
+    exact = (first / 1e6 == starts) & (second / 1e6 == seconds) & (np.maximum(abs(first), abs(second)) < EXACT_MICROS)
+    sums[~exact] = list(map(later, starts[~exact].tolist(), seconds[~exact].tolist()))
+    return sums

@@ -9,26 +9,28 @@ import codecs
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 
 from online.files import marked_encoding
 from online.formats import limits
 from online.formats.text import streams
+from online.formats.text.lines import COMMENT_MARKS, MARK, Lines, count_lines, idle_lines
 from online.model import InputError, Origin
 from online.model.errors import UnsettledError, shown
 from online.settings.reading import ReadOptions, is_encoding
 
-COMMENT_MARKS = ("#", "//", "```")
-MARK = "\ufeff"
-"""Files that were joined end to end keep their byte-order marks, at the start of a line."""
+BLOCK = 1 << 17
+"""Characters that are read at a time."""
 _HEAD = 1 << 17
+_MOST_NAMED = 60
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.:-]{1,40})")
 _UNDECODED = re.compile("[\ud800-\udfff]")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(0x80, 0x100)}
-_LINE_END = re.compile(r"\r\n?|\n")
+_LINE_END = re.compile(r"(\r\n?|\n)")
+_IDLE = re.compile(f"(?:{idle_lines()})*+")
 
 
 class Source:
@@ -44,6 +46,17 @@ class Source:
 
     def note(self, sentence: str) -> None:
         self.notes[sentence] = None
+
+    def ask(self, question: str, guess: str, line: int | None = None) -> None:
+        """Refuse what has two readings. With the setting `guess`, note the one that is taken instead."""
+        if not self.options.guess:
+            raise UnsettledError(question, Origin(self.name, line))
+        self.note(f"In {self.name}, {question} Until then, {guess}.")
+
+    def note_unused(self, what: str, names: Sequence[str]) -> None:
+        if names:
+            more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+            self.note(f"{what} not used: {', '.join(map(shown, names[:_MOST_NAMED]))}{more}.")
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(problem, Origin(self.name, line))
@@ -75,46 +88,88 @@ class Source:
         return declared if b"<?xml".decode(declared, "replace") == "<?xml" else "utf-8"
 
     @cached_property
-    def head(self) -> list[str]:
-        """The first lines, to recognise the format by. The last may be cut short."""
+    def head(self) -> list[tuple[int, str]]:
+        """The first lines that are not blank, with their numbers, to recognise the format by. The last may be cut."""
         with self._refusing_undecodable():
             text = codecs.getincrementaldecoder(self.encoding)("surrogateescape").decode(self.first_bytes)
-        return [line if line.isascii() else self._repair(line).lstrip(MARK) for line in _LINE_END.split(text)]
+        lines = self._numbered(self._repaired(text), 1)
+        if len(self.first_bytes) == _HEAD and (idle := _IDLE.match(text)) and idle.end() > len(text) / 2:
+            later = self.lines(limits.MAX_MATRIX_LINE)
+            text, first = later.rest(), later.number + 1
+            later.drop_rest(count_lines(text))
+            lines = [line for line in lines[:100] if line[0] < first] + self._numbered(text[:_HEAD], first)
+            lines += self._numbered(later.rest()[:_HEAD], later.number + 1) if len(text) < _HEAD else []
+        return lines
+
+    @staticmethod
+    def _numbered(text: str, first: int) -> list[tuple[int, str]]:
+        lines = (line.lstrip(MARK) for line in _LINE_END.split(text)[::2])
+        return [(number, line) for number, line in enumerate(lines, first) if line.strip()]
 
     @cached_property
     def opening(self) -> str:
         """The start of the text without its blank lines and comments."""
-        return "\n".join(line for line in map(str.strip, self.head) if line and not line.startswith(COMMENT_MARKS))
+        lines = (line.strip() for _, line in self.head)
+        return "\n".join(line for line in lines if not line.startswith(COMMENT_MARKS))
 
-    def lines(self, limit: int | None = None) -> Iterator[tuple[int, str]]:
-        """Each line with its number. Its line end is kept, since a quoted cell may hold one."""
-        limit = limit or limits.MAX_LINE
+    @cached_property
+    def most_lines(self) -> int:
+        """How many lines or items of it may be parsed one by one. A small file cannot buy a long parse."""
+        with streams.refusing_damage(self.name), self.opener() as raw:
+            return limits.FREE_ITEMS + limits.ITEMS_A_BYTE * raw.seek(0, io.SEEK_END)
+
+    @property
+    def most_items(self) -> int:
+        """How many tags or values it may have, if it is parsed whole."""
+        return min(limits.MAX_ITEMS, self.most_lines)
+
+    def too_many_items(self) -> InputError:
+        return self.error(
+            f"the file has more than {self.most_items:,} tags, values or lines, the limit for its size. "
+            "Give a part, or decompress it if it is compressed."
+        )
+
+    def blocks(self, limit: int | None = None) -> Iterator[str]:
+        """The text in pieces of whole lines. Line ends stay as they are, since a quoted cell may hold one."""
+        limit, number = limit or limits.MAX_LINE, 1
         with self._text("") as text:
-            for number, line in enumerate(iter(partial(text.readline, limit + 1), ""), 1):
-                if len(line) > limit:
+            while block := text.read(BLOCK):
+                last = max(block.rfind("\n"), block.rfind("\r")) + 1
+                block += text.readline(limit + 1)
+                too_long = len(block) - last > limit
+                if whole := block[:last] if too_long else block:
+                    yield self._repaired(whole if whole[-1] in "\r\n" else whole + "\n")
+                number += count_lines(whole)
+                if too_long:
                     raise self.error(f"the line is longer than the limit of {limit:,} characters. Split it.", number)
-                yield number, line if line.isascii() else self._repair(line)
+
+    def lines(
+        self, limit: int | None = None, idle: str = idle_lines(), passed: Callable[[str], None] | None = None
+    ) -> Lines:
+        return Lines(self.blocks(limit), idle, passed)
 
     def content_lines(self, limit: int | None = None) -> Iterator[tuple[int, str]]:
         """The lines that are neither blank nor comments, trimmed."""
-        for number, line in self.lines(limit):
-            if (line := line.strip().lstrip(MARK)) and not line.startswith(COMMENT_MARKS):
-                yield number, line
+        for count, (number, line) in enumerate(self.lines(limit)):
+            if count > self.most_lines:
+                raise self.too_many_items()
+            yield number, line.strip().lstrip(MARK)
+
+    def pieces(self) -> Iterator[str]:
+        """The text with Unix line ends, cut anywhere."""
+        with self._text(None) as text:
+            yield from map(self._repaired, iter(partial(text.read, BLOCK), ""))
 
     def document(self, marks: str) -> str:
         """The whole text, with Unix line ends. Each of `marks` in it counts as an item that parsing will keep."""
-        blocks, size = [], 0
-        with self._text(None) as text:
-            while block := text.read(1 << 20):
-                blocks.append(block)
-                if (size := size + len(block)) > limits.MAX_DOCUMENT:
-                    raise self.error(
-                        f"the file is longer than the limit of {limits.MAX_DOCUMENT:,} characters. Split it."
-                    )
-        whole = "".join(blocks)
-        if sum(map(whole.count, marks)) > limits.MAX_ITEMS:
-            raise self.error(f"the file has more than {limits.MAX_ITEMS:,} tags or values, the limit. Give a part.")
-        return whole if whole.isascii() else re.sub(r".+", lambda line: self._repair(line[0]), whole)
+        pieces, size, items = [], 0, 0
+        for piece in self.pieces():
+            pieces.append(piece)
+            if (size := size + len(piece)) > limits.MAX_DOCUMENT:
+                raise self.error(f"the file is longer than the limit of {limits.MAX_DOCUMENT:,} characters. Split it.")
+            if (items := items + sum(map(piece.count, marks))) > self.most_items:
+                raise self.too_many_items()
+        return "".join(pieces)
 
     @contextmanager
     def _text(self, newline: str | None) -> Iterator[io.TextIOWrapper]:
@@ -132,8 +187,16 @@ class Source:
         except UnicodeError:
             raise self.error(f"this is not whole {self.encoding} text. Save it as UTF-8, or pass --encoding.") from None
 
+    def _repaired(self, text: str) -> str:
+        if text.isascii() or self.options.encoding or not self.encoding.startswith("utf-8"):
+            return text
+        if not _UNDECODED.search(text):
+            return text
+        lines = _LINE_END.split(text)
+        return "".join(map({line: self._repair(line) for line in set(lines)}.__getitem__, lines))
+
     def _repair(self, line: str) -> str:
-        if not _UNDECODED.search(line) or self.options.encoding or not self.encoding.startswith("utf-8"):
+        if not _UNDECODED.search(line):
             return line
         if _NOT_WESTERN.search(line.encode("utf-8", "surrogateescape")):
             return line
@@ -164,6 +227,11 @@ def check_name(name: str, what: str) -> str:
             "Save the file as UTF-8, or name its code page, as in --encoding cp1251."
         )
     return name
+
+
+def are_plain_names(names: list[str]) -> bool:
+    """Whether `check_name` is sure to pass each of these cells of text."""
+    return all(names) and max(map(len, names)) <= limits.MAX_NAME and "".join(names).isascii()
 
 
 def natural_order(name: str) -> list[tuple[str, int, str]]:

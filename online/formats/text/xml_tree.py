@@ -32,13 +32,18 @@ class Element:
             if child.tag == tag:
                 yield from child.find(*deeper) if deeper else (child,)
 
+    def descendants(self) -> Iterator["Element"]:
+        for child in self.children:
+            yield child
+            yield from child.descendants()
+
     def text_at(self, *path: str) -> str:
         return next((element.text for element in self.find(*path)), "")
 
 
 def root_tag(source: Source) -> str | None:
     """The outermost tag, if the source starts as XML does."""
-    text = "\n".join(source.head).lstrip()
+    text = "\n".join(line for _, line in source.head).lstrip()
     if not text.startswith("<"):
         return None
     for match in _MARKUP.finditer(text):
