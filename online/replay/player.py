@@ -17,7 +17,7 @@ from online.model.measures import ClassService, FlowService, LinkLoad, SwitchRul
 from online.replay.tape import ACCOUNT, LINK_USE, ROUTE, SHORTFALL, SUMS, SWITCH_USE, Tally, Tape, play
 from online.settings import Control
 from online.sharing.batch import Arrival
-from online.sharing.capacities import resize
+from online.sharing.calls import resize
 from online.sharing.compiler import Indices, Integers, compiled
 from online.sharing.table import empty_table, lengthened, with_room, with_slots
 

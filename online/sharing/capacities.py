@@ -1,12 +1,10 @@
 """Links that grow and shrink."""
 
-import numpy as np
-
-from online.sharing.compiler import Indices, kernel, on_demand
+from online.sharing.compiler import Indices, kernel
 from online.sharing.grants import most_that_fits, regrant, set_waiting
 from online.sharing.members import path_of
 from online.sharing.rules import exchange
-from online.sharing.table import Table, crossing
+from online.sharing.table import Table
 
 
 @kernel
@@ -39,17 +37,3 @@ def give_way(table: Table, flows: Indices) -> None:
         if kept < grant:
             regrant(table, flow, kept)
             set_waiting(table, flow, True)
-
-
-_set_capacity, _give_way = on_demand(set_capacity), on_demand(give_way)
-
-
-def resize(table: Table, capacities: dict[int, float]) -> int:
-    """Where grants no longer fit, the lowest priority gives way first, then the youngest. Count the changed links."""
-    changed = [link for link, capacity in capacities.items() if capacity != table.links["capacity"][link]]
-    for link in changed:
-        _set_capacity(table, link, capacities[link])
-    if len(slots := crossing(table, (link for link in changed if table.links["spare"][link] < 0))):
-        flows = table.flows[slots]
-        _give_way(table, slots[np.lexsort((flows["age"], -flows["priority"]))])
-    return len(changed)

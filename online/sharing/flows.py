@@ -7,19 +7,12 @@ import numpy as np
 
 from online.model import ClearRate, Event, InputError, Network, Reroute, RuleChange, SetRate
 from online.settings import Control
-from online.sharing import grants, maxmin, rules
+from online.sharing import calls
 from online.sharing.batch import Arrival, Batch, Checker
-from online.sharing.capacities import resize
-from online.sharing.compiler import Floats, Indices, compiled, on_demand
+from online.sharing.compiler import Floats, Indices
 from online.sharing.routes import Down, Route
 from online.sharing.table import NO_RULE, NONE, crossing, empty_table, with_room, with_slots
 
-_join, _leave, _change = compiled(grants.join), compiled(grants.leave), compiled(grants.change)
-_route, _unroute, _settle = compiled(grants.route), on_demand(grants.unroute), compiled(grants.settle)
-_share, _list_short = compiled(maxmin.share), on_demand(maxmin.list_short)
-_set_rule, _set_rules, _send_rules = compiled(rules.set_rule), compiled(rules.set_rules), compiled(rules.send_rules)
-_set_headroom, _affordable = on_demand(grants.set_headroom), on_demand(rules.affordable)
-_make_rules_fit = on_demand(rules.make_rules_fit)
 _PLAIN = Control()
 
 
@@ -111,15 +104,15 @@ class Flows:
             self._remove(flow)
         for flow in batch.moves:
             instant.leaves += flow not in self.unrouted
-            _unroute(self.table, self.slots[flow])
+            calls.unroute(self.table, self.slots[flow])
         for flow, demand in batch.changes.items():
-            before = _change(self.table, self.slots[flow], demand)
+            before = calls.change(self.table, self.slots[flow], demand)
             if flow not in self.unrouted and flow not in batch.moves:
                 instant.increases += demand > before
                 instant.decreases += demand < before
         self.down = batch.down
         if batch.capacities:
-            instant.capacities = resize(self.table, batch.capacities)
+            instant.capacities = calls.resize(self.table, batch.capacities)
         for flow, route in batch.moves.items():
             slot = self.slots[flow]
             self.arrivals[slot] = self.arrivals[slot]._replace(route=route)
@@ -133,7 +126,7 @@ class Flows:
                 instant.joined.append(slot)
             if route.detour and (arrival.join.path is not None or not route.nodes):
                 instant.moved.append(Reroute(flow, route.nodes))
-        if risen := _settle(self.table):
+        if risen := calls.settle(self.table):
             instant.risen = self.table.found[:risen].tolist()
         return instant
 
@@ -151,7 +144,7 @@ class Flows:
                 self.table = with_slots(self.table, 2 * slot + 64, 0)
                 self._news = np.zeros(len(self.table.flows))
         self.slots[join.flow], self._by_age = slot, None
-        _join(self.table, slot, demand, join.priority, join.connections)
+        calls.join(self.table, slot, demand, join.priority, join.connections)
         self._take_route(slot, join.flow, route)
         return slot
 
@@ -166,7 +159,7 @@ class Flows:
         self.unrouted.discard(flow)
         if hops > self.table.paths.shape[1]:
             self.table = with_slots(self.table, 0, hops + 2)
-        while not _route(self.table, slot, route.links):
+        while not calls.route(self.table, slot, route.links):
             self.table = with_room(self.table, hops)
 
     def _remove(self, flow: str) -> None:
@@ -175,13 +168,13 @@ class Flows:
         if self._detoured:
             self._detoured.discard(flow)
             self.unrouted.discard(flow)
-        if _leave(self.table, slot):
+        if calls.leave(self.table, slot):
             self._cleared.append(ClearRate(flow))
 
     def set_headroom(self, slot: int, headroom: float) -> None:
         """Count a flow as short unless its share is this many times its grant. For between `apply` and the update."""
         before, instant = self.table.flows["headroom"][slot], self.instant
-        _set_headroom(self.table, slot, headroom)
+        calls.set_headroom(self.table, slot, headroom)
         if instant.listed is None:
             instant.listed = {*instant.joined, *instant.risen}
         if headroom < before:
@@ -191,10 +184,10 @@ class Flows:
             instant.risen.append(slot)
 
     def set_rule(self, slot: int, rate: float | None) -> None:
-        _set_rule(self.table, slot, NO_RULE if rate is None else rate)
+        calls.set_rule(self.table, slot, NO_RULE if rate is None else rate)
 
     def set_rules(self, by_slot: Floats) -> None:
-        _set_rules(self.table, by_slot)
+        calls.set_rules(self.table, by_slot)
 
     def take_rules(self, rules: Mapping[str, float]) -> None:
         """Replace all rules with these, as ones that the switches hold; then lower those that overbook a link."""
@@ -212,27 +205,28 @@ class Flows:
 
     def make_rules_fit(self, links: Iterable[int]) -> None:
         for link in links:
-            _make_rules_fit(self.table, link)
+            calls.make_rules_fit(self.table, link)
 
     def within_budgets(self) -> bool:
         totals = self.table.totals[0]
         return bool(totals["controlled"] <= totals["rule_budget"] and not totals["crowded"])
 
     def affordable(self, slot: int) -> bool:
-        return _affordable(self.table, slot)
+        return calls.affordable(self.table, slot)
 
     def share(self) -> bool:
         """Bring the rates up to date. Return whether every uncontrolled flow is satisfied."""
-        return _share(self.table)
+        return calls.share(self.table)
 
     def short(self) -> Indices:
         """Oldest first. The array is good until the next kernel runs."""
-        return self.table.found[: _list_short(self.table, self.routed())]
+        return self.table.found[: calls.list_short(self.table, self.routed())]
 
     def rates_of(self, slots: Indices) -> Floats:
         self.share()
         flows = self.table.flows[slots]
-        rates, sharing = np.maximum(flows["rule"], 0.0), flows["group"] != NONE
+        rates: Floats = np.maximum(flows["rule"], 0.0)
+        sharing = flows["group"] != NONE
         rates[sharing] = self.table.links["level"][flows["group"][sharing]] * flows["connections"][sharing]
         return rates
 
@@ -242,7 +236,7 @@ class Flows:
         Under a budget every rule is cleared before any is set, so that no switch overflows on the way.
         """
         changes, self._cleared = self._cleared, []
-        if count := _send_rules(self.table, self._news):
+        if count := calls.send_rules(self.table, self._news):
             for slot, rule in zip(self.table.found[:count].tolist(), self._news[:count].tolist(), strict=True):
                 changes.append(ClearRate(self._ids[slot]) if rule == NO_RULE else SetRate(self._ids[slot], rule))
             if self.budgeted:

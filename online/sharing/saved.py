@@ -3,15 +3,12 @@
 from typing import Any
 
 from online.model import InputError, Join
-from online.sharing import grants
 from online.sharing.batch import Arrival
-from online.sharing.capacities import resize
-from online.sharing.compiler import on_demand
+from online.sharing.calls import reinstate, resize
 from online.sharing.flows import Flows
 from online.sharing.routes import NO_ROUTE
 from online.sharing.table import NO_RULE
 
-_reinstate = on_demand(grants.reinstate)
 _FLOW_FIELDS = ("age", "demand", "grant", "rule", "claim", "selected", "priority", "headroom")
 _LINK_SUMS = ("free", "free_error", "spare", "spare_error", "residual", "residual_error")
 
@@ -72,16 +69,15 @@ def _from_version_1(entry: dict[str, Any]) -> dict[str, Any]:
 def _restore_flow(flows: Flows, entry: dict[str, Any]) -> int:
     route, given = flows.checker.routes.along(tuple(entry["path"]), entry["detour"]), entry["given"]
     join = Join(
-        *(entry[name] for name in ("flow", "src", "dst", "demand", "priority")),
+        **{name: entry[name] for name in ("flow", "src", "dst", "demand", "priority", "connections")},
         path=None if given is None else tuple(given),
-        connections=entry["connections"],
     )
     flows.table.totals["joined"] = entry["age"]
     slot = flows.add(Arrival(join, join.demand, route))
     flows.table.flows["headroom"][slot], flows.table.flows["selected"][slot] = entry["headroom"], entry["selected"]
     if route.nodes:
         rule = NO_RULE if entry["rule"] is None else entry["rule"]
-        _reinstate(flows.table, slot, entry["grant"], rule, entry["claim"])
+        reinstate(flows.table, slot, entry["grant"], rule, entry["claim"])
     return slot
 
 

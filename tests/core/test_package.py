@@ -73,5 +73,5 @@ def test_kernels_are_compiled_once_with_a_notice_and_cached_outside_the_package(
     first, second = python(code, **places), python(code, **places)
     assert (first.stdout, second.stdout, second.stderr) == ("(1e+20, 1.0)\n", "(1e+20, 1.0)\n", "")
     assert "Compiling" in first.stderr
-    assert list((tmp_path / ("home" if usable_home else "temporary")).rglob("*.nbc"))
-    assert not list(PACKAGE.rglob("*.nbc"))
+    assert list((tmp_path / ("home" if usable_home else "temporary")).rglob("*.kernels"))
+    assert not list(PACKAGE.rglob("*.kernels"))

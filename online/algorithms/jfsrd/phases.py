@@ -8,14 +8,30 @@ from online.algorithms import repair
 from online.algorithms.jfsrd import correlation, flow_selection, rate_determination, trace_back
 from online.algorithms.jfsrd.selection import REMEMBERED, Selection, empty_selection
 from online.sharing import maxmin
-from online.sharing.compiler import compiled
+from online.sharing.compiler import compiled_together
 from online.sharing.flows import Flows
 
-_correlate, _select_flows = compiled(correlation.correlate), compiled(flow_selection.select_flows)
-_determine_rates, _control_short = compiled(rate_determination.determine_rates), compiled(repair.control_short)
-_control_temporarily, _end_temporary = compiled(trace_back.control_temporarily), compiled(trace_back.end_temporary)
-_links_of, _undo = compiled(trace_back.links_of), compiled(trace_back.undo_rate_determination)
-_is_short = compiled(maxmin.is_short)
+(
+    _correlate,
+    _select_flows,
+    _determine_rates,
+    _control_short,
+    _is_short,
+    _control_temporarily,
+    _end_temporary,
+    _links_of,
+    _undo,
+) = compiled_together(
+    correlation.correlate,
+    flow_selection.select_flows,
+    rate_determination.determine_rates,
+    repair.control_short,
+    maxmin.is_short,
+    trace_back.control_temporarily,
+    trace_back.end_temporary,
+    trace_back.links_of,
+    trace_back.undo_rate_determination,
+)
 
 
 class Phases:

@@ -15,11 +15,11 @@ from online.algorithms.flow_control import FlowControl
 from online.algorithms.lean import annealing, repair, start
 from online.algorithms.lean.search import Search, new_search
 from online.model import Event
-from online.sharing.compiler import compiled
+from online.sharing.compiler import compiled_together
 
-_begin, _anneal, _finish = compiled(annealing.begin), compiled(annealing.anneal), compiled(annealing.finish)
-_control_fewest = compiled(start.control_fewest)
-_raise_capped, _relieve = compiled(repair.raise_capped), compiled(repair.relieve)
+_begin, _anneal, _finish, _control_fewest, _raise_capped, _relieve = compiled_together(
+    annealing.begin, annealing.anneal, annealing.finish, start.control_fewest, repair.raise_capped, repair.relieve
+)
 
 _LINK_STEPS = 12_000_000
 """A step takes time in the number of links, so the default effort is this divided by them: about a second."""
