@@ -11,6 +11,8 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 INSTANCES = SHARED / "instances"
 ZOO = SHARED / "data" / "topologies" / "zoo"
+SMALL, LARGE = "topozoo/Claranet", "topozoo/Uninett2010"
+"""Networks that come with the install. The second, of 74 nodes, is about the size of the paper's Columbus."""
 RELEASE = "bd1066b"
 
 OURS = (sys.executable, "-P")
@@ -48,3 +50,12 @@ def print_table(headings, rows):
     for row in headings, ["---"] * len(headings), *rows:
         print("|", " | ".join(map(str, row)), "|")
     print(flush=True)
+
+
+def drawn_flows(topology, flows, seed):
+    """The network and the joins that `f2arm solve --topology ... --flows ... --seed ...` solves."""
+    from online.experiments.inputs import prepare
+    from online.experiments.scenario import load_scenario
+
+    inputs = prepare(load_scenario(topology=topology, flows=flows, seed=seed), snapshot=True)
+    return inputs.network, [timed.event for timed in inputs.trace]

@@ -1,70 +1,79 @@
-"""How many flows each algorithm controls, beside the reference figures: python -m benchmarks.counts"""
+"""How many flows each algorithm controls: python -m benchmarks.counts [--days DIR] [--traces DIR]"""
 
-import csv
-import sys
-import time
+import argparse
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from benchmarks.common import INSTANCES, SHARED, print_table
-from online import read_topology, run, solve
-from online.formats import read_flows
+from benchmarks.common import LARGE, ROOT, SMALL, drawn_flows, print_table
+from online import run, solve
 
-DAYS = {"Abilene": ("abilene.xml", "abilene-20040301"), "GEANT": ("geant.xml", "geant-20050505")}
+GENERATED = {
+    "Claranet churn": {"scenario": ROOT / "scenarios/steady-churn.toml"},
+    "Uninett churn": {"topology": LARGE, "flows": 1000, "events": 3000, "load": 0.9},
+}
+DAYS = {
+    "Abilene": ("abilene.xml", "demandMatrix-abilene-zhang-5min-20040301-*.xml"),
+    "GEANT": ("geant.xml", "demandMatrix-geant-uhlig-15min-20050505-*.xml"),
+}
+REPLAYS = [
+    *({"algorithm": name} for name in ("tcp", "greedy", "jfsrd", "lean")),
+    *({"algorithm": name, "delay": "100ms"} for name in ("jfsrd", "lean")),
+    *({"algorithm": "lean", "change_cost": cost} for cost in (0, 0.1, 0.6)),
+]
 MORE_EFFORT = 1_000_000
 
 
-def references(name):
-    with open(INSTANCES / name, newline="") as file:
-        return list(csv.DictReader(file))
-
-
 def snapshots():
-    rows, totals = [], [0] * 6
-    for reference in references("snapshots.csv"):
-        network = read_topology(INSTANCES / reference["instance"] / "topology.csv")
-        joins = [timed.event for timed in read_flows(INSTANCES / reference["instance"] / "flows.csv", network)]
-
-        def timed(algorithm, network=network, joins=joins, **settings):
-            solve(network, joins[:1], algorithm)  # loads the kernels
-            began = time.perf_counter()
-            solution = solve(network, joins, algorithm, **settings)
-            assert not solution.unsatisfied
-            assert solution.optimal is not False
-            return solution.controlled, time.perf_counter() - began
-
-        small = reference["proven_optimal"] == "yes"
-        lean, best = timed("lean"), timed("exact") if small else timed("lean", effort=MORE_EFFORT)
-        counts = [solve(network, joins, "tcp").unsatisfied, timed("baseline")[0], timed("jfsrd")[0], lean[0], best[0]]
-        counts.append(int(reference["best_known"]))
-        rows.append([reference["instance"], *counts, f"{lean[1]:.1f}", f"{best[1]:.1f}"])
-        totals = [total + count * small for total, count in zip(totals, counts, strict=True)]
-    headings = ["short under tcp", "baseline", "jfsrd", "lean", "exact, or more effort", "best known"]
-    print_table(["", *headings, "lean (s)", "exact, or more effort (s)"], [*rows, ["all proven", *totals, "", ""]])
-
-
-def replays(name, inputs, settings):
     rows = []
-    for chosen in settings:
-        summary = run(**inputs, **chosen)
-        figures = summary["active_mean"], summary["violations_mean"], summary["controlled_mean"]
-        label = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in chosen.items())
-        rows.append([name, label, *(f"{figure:,.2f}" for figure in figures), f"{summary['rule_changes']:,}"])
-        rows[-1].append(f"{summary['wall_seconds']:.1f}")
-    print_table(["", "", "active", "violated", "controlled", "rule changes", "seconds"], rows)
+    for topology, flows, seeds in (SMALL, 30, 6), (SMALL, 60, 6), (LARGE, 1500, 2):
+        cases = [drawn_flows(topology, flows, seed) for seed in range(seeds)]
+        best = {"algorithm": "exact"} if topology == SMALL else {"algorithm": "lean", "effort": MORE_EFFORT}
+        row = [topology, seeds, flows, sum(solve(*case, "tcp").unsatisfied for case in cases)]
+        for settings in *({"algorithm": name} for name in ("baseline", "greedy", "jfsrd", "lean")), best:
+            solutions = [solve(*case, **settings) for case in cases]
+            assert not any(solution.unsatisfied or solution.optimal is False for solution in solutions)
+            row.append(sum(solution.controlled for solution in solutions))
+        rows.append(row)
+    counted = ["short under tcp", "baseline", "greedy", "jfsrd", "lean", "exact, or more effort"]
+    print_table(["network", "snapshots", "flows in each", *counted], rows)
+
+
+def replays(name, inputs):
+    rows = []
+    for settings in REPLAYS:
+        summary = run(**inputs, **settings)
+        figures = map(summary.get, ("active_mean", "violations_mean", "violation_seconds", "controlled_mean"))
+        label = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in settings.items())
+        rows.append([label, *(f"{figure:,.2f}" for figure in figures), f"{summary['rule_changes']:,}"])
+    print_table([name, "active", "short", "short (flow-seconds)", "controlled", "rule changes"], rows)
+
+
+def real_days(folder):
+    """Each day's matrices are gathered from wherever they lie among the other months'."""
+    for name, (topology, pattern) in DAYS.items():
+        network, matrices = next(folder.rglob(topology), None), list(folder.rglob(pattern))
+        if network is None or not matrices:
+            raise SystemExit(f"{folder} lacks {topology} or {pattern}. docs/results.md says where to get them.")
+        with TemporaryDirectory() as day:
+            for matrix in matrices:
+                shutil.copy(matrix, day)
+            replays(name, {"topology": network, "trace": day, "load": 0.8})
 
 
 def main():
-    if not INSTANCES.is_dir():
-        sys.exit(f"The reference instances are not in {INSTANCES}.")
-    snapshots()
-    three = [{"algorithm": algorithm} for algorithm in ("tcp", "jfsrd", "lean")]
-    for reference in references("traces.csv"):
-        inputs = {name: str(INSTANCES / reference["instance"] / f"{name}.csv") for name in ("topology", "trace")}
-        costs = [{"algorithm": "lean", "change_cost": cost} for cost in (0, 0.1, 0.6)]
-        replays(reference["instance"], inputs, three + costs)
-        print(reference, end="\n\n")
-    for name, (topology, day) in DAYS.items():
-        inputs = {"topology": f"{SHARED}/data/topologies/sndlib/{topology}", "load": 0.8}
-        replays(name, inputs | {"trace": f"{SHARED}/data/traffic-matrices/{day}"}, three)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--days", type=Path, help="replay the real days, from SNDlib's files unpacked in this folder")
+    parser.add_argument("--traces", type=Path, nargs="+", help="replay these folders of topology.csv and trace.csv")
+    options = parser.parse_args()
+    if options.days:
+        real_days(options.days)
+    for folder in options.traces or ():
+        replays(folder.name, {name: folder / f"{name}.csv" for name in ("topology", "trace")})
+    if not (options.days or options.traces):
+        snapshots()
+        for name, inputs in GENERATED.items():
+            replays(name, inputs)
 
 
 if __name__ == "__main__":

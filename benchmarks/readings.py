@@ -1,24 +1,19 @@
-"""Other readings of JFSRD, beside the baseline: python -m benchmarks.readings [INSTANCES]
+"""Other readings of JFSRD, beside the baseline: python -m benchmarks.readings [TOPOLOGY]
 
 The paper reports half the baseline's controlled flows on Columbus. This varies the two places where its text leaves
-room: the profit of a configuration, and what Rate Determination tries. Flow Selection is written out plainly here;
-its choices are then handed to the product's Rate Determination.
+room: the profit of a configuration, and what Rate Determination tries. All else is the algorithm `paper`.
 """
 
 import argparse
-from collections import defaultdict
-from pathlib import Path
+from functools import partial
+from math import inf
+from unittest.mock import patch
 
-import numpy as np
-
-from benchmarks.common import INSTANCES, print_table
-from online import read_topology, solve
-from online.algorithms.configurations import WINDOW, find_windows
-from online.algorithms.jfsrd import rate_determination, selection
-from online.algorithms.jfsrd.phases import Phases
-from online.formats import read_flows
-from online.sharing.compiler import compiled
-from online.sharing.flows import Flows
+from benchmarks.common import LARGE, SMALL, drawn_flows, print_table
+from online import solve
+from online.algorithms.paper import flow_selection
+from online.algorithms.paper.model import Graph, by_correlation, links_of
+from online.algorithms.paper.rate_determination import determine_rates
 
 PROFITS = {
     "Eq. 14 as printed": lambda common, added, size: common / added,
@@ -28,88 +23,66 @@ PROFITS = {
     "over the square of the added flows": lambda common, added, size: common / added**2,
     "fewest added flows": lambda common, added, size: -added,
 }
-windows_of, release_as_planned = compiled(find_windows), compiled(selection.release_as_planned)
-determine_rates = compiled(rate_determination.determine_rates)
 
 
-def select(flows, jfsrd, profit):
-    """Flow Selection under another profit. Sets of flows are integers, a bit to a slot. Return the links in order."""
-    jfsrd.select_flows()
-    table, planned = flows.table, jfsrd.selection.links
-    order = [link for link in np.argsort(-planned["correlation"], kind="stable") if table.links["size"][link]]
-    choices, selected = {}, 0
-    for link in order:
-        members = table.members[table.links["start"][link] :][: table.links["size"][link]].tolist()
-        windows = np.zeros(len(members), WINDOW)
-        count = windows_of(table, link, np.zeros(len(members) + 1), windows)
-        choices[link] = {
-            sum(1 << flow for flow in members[:low] + members[high:]): members[low:high]
-            for low, high in windows[:count].tolist()
-        }
-    for link in order:
-        fresh = sum(1 << int(flow) for flow in table.members[table.links["start"][link] :][: table.links["size"][link]])
-        fresh &= ~selected
-        others = [{theirs & fresh for theirs in choices[other]} for other in order if other != link]
+def most_profitable(profit, link, candidates, controlled):
+    undecided = set(link.flows) - controlled
+    crossed = (other for other in links_of(list(undecided)) if other is not link)
+    others = [{frozenset(flows & undecided) for flows in candidates[other].values()} for other in crossed]
 
-        def merit(controlled, fresh=fresh, others=others):
-            if not (added := controlled & fresh):
-                return np.inf, 0
-            common = sum(max((added & theirs).bit_count() for theirs in sets) for sets in others)
-            return profit(common, added.bit_count(), controlled.bit_count()), -added.bit_count()
+    def merit(configuration):
+        flows = candidates[link][configuration]
+        if not (added := flows - controlled):
+            return inf, 0
+        common = sum(max(len(added & theirs) for theirs in other) for other in others)
+        return profit(common, len(added), len(flows)), -len(added)
 
-        best = max(choices[link], key=merit)
-        selected |= best
-        first, last = table.flows[choices[link][best][0]], table.flows[choices[link][best][-1]]
-        planned[["low_grant", "low_age", "target"]][link] = first["grant"], first["age"], last["grant"]
-    for slot in flows.slots.values():
-        if selected >> slot & 1:
-            flows.set_rule(slot, table.flows["grant"][slot])
-        else:
-            release_as_planned(table, jfsrd.selection, slot)
-    return order
+    return max(candidates[link], key=merit)
 
 
-def release_singly(flows, jfsrd, link):
-    """Try each temporarily controlled flow of a link on its own, with no rate raised."""
-    table, planned = flows.table, jfsrd.selection.links[link]
-    for slot in table.members[table.links["start"][link] :][: table.links["size"][link]].tolist():
-        grant, rule = table.flows[["grant", "rule"]][slot]
-        if rule >= 0 and planned["low_grant"] <= grant <= planned["target"]:
-            flows.set_rule(slot, None)
-            if not flows.share():
-                flows.set_rule(slot, rule)
+def release_singly(graph, live):
+    """Try each temporarily controlled flow on its own, with no rate raised."""
+    names = {flow: name for name, flow in graph.flows.items()}
+    for link in by_correlation(graph.links):
+        stay, rules = link.controlled_in(link.configuration), live.rules
+        for name in (names[flow] for flow in link.flows if flow not in stay and names[flow] in rules):
+            live.release(name)
+            if live.short():
+                live.control(name)
 
 
 def counts(network, joins, profit):
     """Controlled flows after Flow Selection, after Rate Determination as printed, and after single releases."""
-    flows = Flows(network)
-    flows.apply(flows.check(joins))
-    jfsrd = Phases().on(flows)
-    order = select(flows, jfsrd, profit)
-    selected, rules = flows.controlled, flows.table.flows["rule"].copy()
-    determine_rates(flows.table, jfsrd.selection, np.array(order, np.uint32))
-    printed = flows.controlled
-    flows.set_rules(rules)
-    for link in order:
-        release_singly(flows, jfsrd, link)
-    assert flows.share()
-    return selected, printed, flows.controlled
+    found = {}
+
+    class Reading:
+        def solve(self, live):
+            graph = Graph(live)
+            with patch.object(flow_selection, "most_profitable", partial(most_profitable, profit)):
+                flow_selection.select_flows(graph)
+            graph.install(live)
+            found["selected"] = len(live.rules)
+            release_singly(graph, live)
+            found["singly"] = len(live.rules)
+            determine_rates(graph, graph.links)
+            graph.install(live)
+
+    printed = solve(network, joins, Reading)
+    assert not printed.unsatisfied
+    return found["selected"], printed.controlled, found["singly"]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("instances", nargs="?", type=Path, default=INSTANCES)
-    cases = defaultdict(list)
-    for file in sorted(parser.parse_args().instances.glob("*/flows.csv")):
-        network = read_topology(file.with_name("topology.csv"))
-        cases[file.parent.name.split("-")[0]].append((network, [timed.event for timed in read_flows(file, network)]))
-    for name, snapshots in cases.items():
-        baseline = sum(solve(*snapshot, "baseline").controlled for snapshot in snapshots)
+    parser.add_argument("topology", nargs="?", default=LARGE, help="the large network; the paper's is Columbus")
+    for topology, sizes, seeds in (SMALL, (30, 60), 6), (parser.parse_args().topology, (1500,), 2):
+        cases = [drawn_flows(topology, flows, seed) for flows in sizes for seed in range(seeds)]
+        baseline, jfsrd = (sum(solve(*case, name).controlled for case in cases) for name in ("baseline", "jfsrd"))
         rows = []
         for reading, profit in PROFITS.items():
-            totals = np.sum([counts(*snapshot, profit) for snapshot in snapshots], axis=0)
+            totals = map(sum, zip(*(counts(*case, profit) for case in cases), strict=True))
             rows.append([reading, *(f"{total:,} ({1 - total / baseline:.0%} fewer)" for total in totals)])
-        print(f"{name}: {len(snapshots)} snapshots, on which the baseline controls {baseline:,} flows in all")
+        print(f"{topology}, {len(cases)} snapshots: baseline controls {baseline:,} flows in all, and jfsrd {jfsrd:,}")
         print_table(["profit", "Flow Selection", "then RD as printed", "or single releases"], rows)
 
 
