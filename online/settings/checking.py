@@ -15,7 +15,7 @@ def _extra(value: object) -> str:
 
 
 class Checking(Settings):
-    title = "Cases"
+    title = "Random cases"
 
     examples: int = setting(200, forms.WHOLE, "How many random cases to try.", within(1, 1_000_000))
     without: tuple[str, ...] = setting(

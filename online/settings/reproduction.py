@@ -11,7 +11,7 @@ QUICK = {"samples": 3, "flows": "1000,1500,2000", "loads": "0.6,0.9", "exact_flo
 
 
 class Reproduction(Settings):
-    title = "Cases"
+    title = "The paper's evaluation"
 
     topology: str | None = setting(
         None, forms.named("FILE|KEY"), "The large network, evaluated beside Claranet. The paper's is Columbus."

@@ -11,7 +11,7 @@ SCENARIOS = sorted((Path(__file__).parents[2] / "scenarios").glob("*.toml"))
 
 
 @pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.name)
-def test_with_rules_that_arrive_at_once_no_flow_is_violated(result, path):
+def test_with_rules_that_arrive_at_once_no_flow_is_short(result, path):
     assert load_scenario(path).description
     for run in result("run", path, "--compare", "jfsrd,lean", "--delay", 0, "--effort", 200)["runs"]:
         assert run["violation_seconds"] == 0 < run["controlled_max"]
@@ -29,13 +29,13 @@ def test_in_fig_1_tcp_shares_equally_and_one_rule_serves_everyone(result):
     assert result("solve", "scenarios/fig1.toml")["flows"] == jfsrd["flows"]
 
 
-def test_the_demo_shows_tcp_violating_and_lean_controlling_under_half_of_jfsrd(f2arm):
+def test_the_demo_shows_tcp_leaving_flows_short_and_lean_controlling_under_half_of_jfsrd(f2arm):
     done = f2arm("run", "scenarios/steady-churn.toml", "--compare", "tcp,jfsrd,lean", "--out", "out/demo")
     table = {" ".join(words[:-3]): words[-3:] for words in map(str.split, done.stdout.splitlines())}
     assert "tcp jfsrd lean" in " ".join(done.stdout.split())
     tcp, jfsrd, lean = map(float, table["Controlled flows, mean"])
     assert tcp == 0 < lean < jfsrd / 2
-    assert float(table["Violated flows, mean"][0]) > 1 and table["Violated flows, mean"][1:] == ["0", "0"]
+    assert float(table["Short flows, mean"][0]) > 1 and table["Short flows, mean"][1:] == ["0", "0"]
     assert Path("out/demo/report.html").is_file() and "out/demo/report.html" in done.stdout
 
 

@@ -54,23 +54,26 @@ def untimed(runs):
 
 def test_a_cluster_that_loses_a_worker_and_shares_no_file_gives_the_local_results(dask, f2arm, tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    assert f2arm("generate", "--topology", "topozoo/Claranet", "--events", 1500, "--out", "in").returncode == 0
+    assert f2arm("generate", "--topology", "topozoo/Claranet", "--events", 300, "--out", "in").returncode == 0
     settings = {"topology": "in/topology.csv", "trace": "in/trace.csv", "delay": 0.05, "effort": 200}
-    settings |= {"algorithms": "jfsrd,lean", "periods": "30,120,off", "drifts": "20%", "seeds": 2}
-    local = tune(jobs=2, **settings).summary
+    settings |= {"algorithms": "jfsrd,lean,mine.py:Mine", "periods": "30,off", "drifts": "20%", "seeds": 2}
+    Path("mine.py").write_text("from beside_mine import Greedy\nclass Mine(Greedy): pass")
+    Path("beside_mine.py").write_text("from online.algorithms.greedy import Greedy")
+    local = tune(jobs=1, **settings).summary
     first = dask.add_worker()
 
     def sabotage(done, total):
         if done == 2:  # the only worker holds the trace, and is in the middle of a run
             for packed in tmp_path.glob("f2arm-*/trace"):
                 packed.rename(tmp_path / "packed")
+            for source in tmp_path.glob("*mine.py"):
+                source.unlink()
             first.kill()
-            dask.add_worker()
             dask.add_worker()
 
     remote = tune(scheduler=dask.address, progress=sabotage, **settings).summary
     assert first.wait(timeout=10) == -9 and (tmp_path / "packed").exists()
-    assert len(remote["runs"]) == 16 and remote["failures"] == []
+    assert len(remote["runs"]) == 18 and remote["failures"] == []
     assert untimed(remote["runs"]) == untimed(local["runs"])
     assert (remote["reason"], remote["flags"]) == (local["reason"], local["flags"])
 

@@ -18,6 +18,7 @@ def trial(period, controlled, changes, *, algorithm="jfsrd", violations=0, compu
     run = {"algorithm": algorithm, "period": period, "seed": seed, "duration": 1000, "active_mean": 100}
     run |= {"controlled_mean": controlled, "controlled_max": peak or controlled, "switch_rules_max": 1}
     run |= {"rule_changes": changes, "violation_seconds": violations, "compute_seconds": compute}
+    run |= {"port_queues_max": 2, "rule_changes_per_event": 1, "unmet_megabits": 0, "demanded_megabits": 1}
     run |= {"recomputations": 1000 // period if period else 0}
     return Trial(Setting(algorithm, 0.0, period, None), seed, Outcome(run))
 

@@ -47,7 +47,8 @@ def test_a_rule_rate_may_name_its_unit_of_time(rate):
 def test_drift_thresholds_stand_beside_the_periods_for_every_algorithm_and_margin():
     tried = grid(swept(periods="10,off", drifts="25,0.05", algorithms="jfsrd,lean", margins="0,20%"))
     schedules = [(10, None), (None, None), (None, 0.05), (None, 0.25)]
-    assert tried == [(name, margin, *when) for name in ("jfsrd", "lean") for margin in (0, 0.2) for when in schedules]
+    names = "jfsrd", "lean"
+    assert tried == [(name, margin, *when, None) for name in names for margin in (0, 0.2) for when in schedules]
 
 
 def test_a_scenario_holds_the_sweep_and_a_flag_wins(tmp_path):
