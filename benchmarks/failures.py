@@ -11,7 +11,7 @@ import time
 from dataclasses import replace
 from statistics import median
 
-from benchmarks.common import columbus, print_table
+from benchmarks.common import ZOO, print_table
 from online import Leave, LinkDown, LinkUp, Manager, Reroute, load_scenario
 from online.experiments.inputs import prepare
 
@@ -45,7 +45,7 @@ def each_failure(network, joins, algorithm):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("topology", nargs="?", default=columbus())
+    parser.add_argument("topology", nargs="?", default=str(ZOO / "Columbus.gml"))
     parser.add_argument("--flows", type=int, default=1500)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()

@@ -26,20 +26,23 @@ _CACHED_FAILURES = 16
 
 Down = frozenset[tuple[str, str]]
 Costs = Mapping[str, Mapping[str, int]]
-"""From each node to each of its neighbours, in the order of their names."""
+"""From each node to each of its neighbours; or, `backward`, to each node from each of its neighbours."""
 _NONE_DOWN: Down = frozenset()
 
 
-class _NextHops(dict[str, tuple[str, ...]]):
-    """From each node, the neighbours on its shortest paths to one destination. They are found on first use."""
+class _Tree:
+    """The shortest paths to `dst`: the next hop of each node that has any, nearest first."""
 
-    def __init__(self, costs: Costs, distance: Mapping[str, float]) -> None:
-        self.costs, self.distance = costs, distance
+    def __init__(self, dst: str, next_hop: Mapping[str, str], costs: Costs) -> None:
+        self.dst, self.next_hop, self._costs = dst, next_hop, costs
 
-    def __missing__(self, here: str) -> tuple[str, ...]:
-        left, distance = self.distance[here], self.distance.get
-        hops = self[here] = tuple([node for node, cost in self.costs[here].items() if distance(node) == left - cost])
-        return hops
+    @cached_property
+    def distance(self) -> Mapping[str, int]:
+        distance = {self.dst: 0}
+        for node, hop in self.next_hop.items():
+            if node != self.dst:
+                distance[node] = distance[hop] + self._costs[node][hop]
+        return distance
 
 
 class Router:
@@ -52,12 +55,15 @@ class Router:
         for (src, dst), cost in sorted(_whole(weights, size).items()):
             self._costs[src][dst] = cost if routing == "weighted" else 1
         self._toward = lru_cache(max(4, _CACHED_DISTANCES // max(size, 1)))(self._search)
-        self._without = lru_cache(_CACHED_FAILURES)(self._links_up)
+        self._backward = lru_cache(_CACHED_FAILURES)(self._links_up)
+        self._graph = lru_cache(_CACHED_FAILURES)(self._graph_up)
 
     def route(self, src: str, dst: str, flow: str = "", down: Down = _NONE_DOWN) -> tuple[str, ...]:
         """The nodes from `src` to `dst` over the links that are not `down`; none if there is no way."""
-        usual = self._route(src, dst, flow, _NONE_DOWN)
-        return self._route(src, dst, flow, down) if down and not down.isdisjoint(pairwise(usual)) else usual
+        if self._routing != "officer":
+            return self._shortest(src, dst, flow, down)
+        usual = self._officer(src, dst, _NONE_DOWN)
+        return usual if down.isdisjoint(pairwise(usual)) else self._officer(src, dst, down)
 
     @cached_property
     def controller(self) -> str:
@@ -69,43 +75,68 @@ class Router:
 
         return min(self._costs, key=remoteness)
 
-    def _route(self, src: str, dst: str, flow: str, down: Down) -> tuple[str, ...]:
-        if self._routing == "officer":
-            default, distance = self._shortest(src, self.controller, flow, down), self._toward(dst, down).distance
-            if stops := [(distance[node], -hop) for hop, node in enumerate(default) if node in distance]:
-                branch = -min(stops)[1]
-                return default[:branch] + self._shortest(default[branch], dst, flow, down)
-        return self._shortest(src, dst, flow, down)
+    def _officer(self, src: str, dst: str, down: Down) -> tuple[str, ...]:
+        default, distance = self._shortest(src, self.controller, "", down), self._toward(dst, down).distance
+        if stops := [(distance[node], -hop) for hop, node in enumerate(default) if node in distance]:
+            branch = -min(stops)[1]
+            return default[:branch] + self._shortest(default[branch], dst, "", down)
+        return self._shortest(src, dst, "", down)
 
     def _shortest(self, here: str, dst: str, flow: str, down: Down) -> tuple[str, ...]:
-        next_hops, spread = self._toward(dst, down), self._routing == "ecmp"
-        if here not in next_hops.distance:
+        tree, path = self._toward(dst, down), [here]
+        next_hop, spread = tree.next_hop, self._routing == "ecmp"
+        if here not in next_hop:
             return ()
-        path = [here]
-        while hops := next_hops[here]:
-            here = _hashed(flow, here, hops) if spread and len(hops) > 1 else hops[0]
+        while here != dst:
+            here = self._spread(here, flow, tree.distance, down) if spread else next_hop[here]
             path.append(here)
         return tuple(path)
 
-    def _search(self, dst: str, down: Down) -> _NextHops:
+    def _spread(self, here: str, flow: str, distance: Mapping[str, int], down: Down) -> str:
+        nearer = distance[here] - 1
+        hops = [hop for hop in self._costs[here] if distance.get(hop) == nearer and (here, hop) not in down]
+        return hops[0] if len(hops) == 1 else _hashed(flow, here, hops)
+
+    def _search(self, dst: str, down: Down) -> _Tree:
+        if self._routing != "weighted":
+            return _Tree(dst, _breadth_first(self._backward(down), dst), self._costs)
         import networkx
 
-        costs, backward = self._without(down)
-        if self._routing == "weighted":
-            return _NextHops(costs, networkx.single_source_dijkstra_path_length(backward, dst))
-        return _NextHops(costs, networkx.single_source_shortest_path_length(backward, dst))
+        hops, distance = networkx.dijkstra_predecessor_and_distance(self._graph(down), dst)
+        return _Tree(dst, {node: min(hops[node], default=dst) for node in distance}, self._costs)
 
-    def _links_up(self, down: Down) -> tuple[Costs, "DiGraph[str]"]:
-        """Their costs, and a graph of them reversed, to search from a destination."""
+    def _links_up(self, down: Down) -> Costs:
+        backward: dict[str, dict[str, int]] = {node: {} for node in self._costs}
+        for src, costs in self._costs.items():
+            for dst, cost in costs.items():
+                if (src, dst) not in down:
+                    backward[dst][src] = cost
+        return backward
+
+    def _graph_up(self, down: Down) -> "DiGraph[str]":
         import networkx
 
-        costs = dict(self._costs)
-        for src, dst in down:
-            costs[src] = {node: cost for node, cost in costs[src].items() if node != dst}
-        backward: DiGraph[str] = networkx.DiGraph()
-        backward.add_nodes_from(costs)
-        backward.add_weighted_edges_from((dst, src, cost) for src in costs for dst, cost in costs[src].items())
-        return costs, backward
+        graph: DiGraph[str] = networkx.DiGraph()
+        graph.add_nodes_from(backward := self._backward(down))
+        graph.add_weighted_edges_from((dst, src, cost) for dst in backward for src, cost in backward[dst].items())
+        return graph
+
+
+def _breadth_first(backward: Costs, dst: str) -> dict[str, str]:
+    """Each level goes in the order of names, so a node is first reached from its least next hop.
+
+    NetworkX finds only the distances, and takes twice as long: most of what a link failure would then cost.
+    """
+    next_hop, level = {dst: dst}, [dst]
+    while level:
+        further = []
+        for hop in level:
+            for node in backward[hop]:
+                if node not in next_hop:
+                    next_hop[node] = hop
+                    further.append(node)
+        level = sorted(further)
+    return next_hop
 
 
 def _whole(weights: Mapping[tuple[str, str], float], nodes: int) -> dict[tuple[str, str], int]:

@@ -41,10 +41,11 @@ class Routes:
 
     def of_older(self, join: Join, down: Down) -> Route:
         """For a flow that may have joined on another network, with links or nodes that this one lacks."""
-        with suppress(InputError):
+        try:
             return self.of(join, down)
-        with suppress(InputError):
-            return self.of(Join(join.flow, join.src, join.dst, 0.0), down)._replace(detour=True)
+        except InputError:
+            with suppress(InputError):
+                return self.of(Join(join.flow, join.src, join.dst, 0.0), down)._replace(detour=True)
         return NO_ROUTE
 
     def _find(self, src: str, dst: str, path: tuple[str, ...] | None, flow: str) -> Route:
