@@ -14,6 +14,7 @@ from online.experiments.scenario_file import FILES, placed_algorithm, read_scena
 from online.model.errors import InputError, Origin, shown, suggest
 from online.settings import Control, Input, ReadOptions, Settings, Timing, Traffic, forms, setting
 from online.settings.declaration import Form, SettingError, declared, form_of
+from online.settings.emulation import Emulation
 from online.settings.inputs import DEFAULT_LOAD
 from online.settings.sweep import Sweep
 from online.settings.toml_file import TomlFile
@@ -21,6 +22,7 @@ from online.workload.classes import FlowClass
 
 _Group = TypeVar("_Group", bound=Settings)
 _TRAFFIC = tuple(declared(Traffic))
+_OF_ONE_COMMAND = {*declared(Sweep), *declared(Emulation)}
 
 
 def _names_file(flows: object) -> bool:
@@ -106,6 +108,15 @@ class Scenario(ReadOptions, Timing, Control, Traffic, Input, kw_only=True):
         """The keys of the file that `tune` alone reads, as they are written."""
         return {name: value for name, value in self._in_file.items() if name in declared(Sweep)}
 
+    def emulation(self, flags: Mapping[str, Any]) -> Emulation:
+        """The keys of the file that `emulate` alone reads, under its flags."""
+        in_file = {name: value for name, value in self._in_file.items() if name in declared(Emulation)}
+        try:
+            return Emulation.read(in_file | dict(flags))
+        except SettingError as error:
+            origin = None if error.name in flags else self.origin(str(error.name))
+            raise InputError(f"{error.name}: {error}", origin) if origin else Emulation.flagged(error) from None
+
     def replace(self, **settings: Any) -> "Scenario":
         """A copy in which these settings win, as flags do over a file."""
         return _build({name: value for name, value in self.written().items() if name in self.given}, settings)
@@ -165,12 +176,12 @@ def _build(base: Mapping[str, Any], over: Mapping[str, Any], file: TomlFile | No
         problem = error.problem if error.problem.startswith(name) else f"{name}: {error}"
         return InputError(problem, file.origin(name, error.index, error.key))
 
-    for name in (*(name for name in base if name not in declared(Sweep)), *over):
+    for name in (*(name for name in base if name not in _OF_ONE_COMMAND), *over):
         if name not in declared(Scenario):
             raise InputError(_unknown(name, base.get(name)), file.origin(name) if file and name in base else None)
     displaced = _displaced(base, over)
     standing = {name: value for name, value in base.items() if name not in {*over, *displaced}}
-    merged = {name: value for name, value in (standing | dict(over)).items() if name not in declared(Sweep)}
+    merged = {name: value for name, value in (standing | dict(over)).items() if name not in _OF_ONE_COMMAND}
     given = frozenset(name for name, value in merged.items() if value is not None or name == "period")
     if "topology" not in given:
         raise InputError("no topology is given. Pass --topology with a file, or a key such as topozoo/Claranet.")
@@ -202,7 +213,7 @@ def check_algorithms(algorithms: Sequence[str | type]) -> None:
 def _unknown(name: str, value: object) -> str:
     if name in ("json", "jobs", "scheduler"):
         return f"{name!r} is not a setting of a scenario. Pass --{name} to the command."
-    known = {*declared(Scenario), *declared(Sweep)} - {name}
+    known = {*declared(Scenario), *_OF_ONE_COMMAND} - {name}
     remedy = suggest(name.lower(), known) or " The keys are the flags of `f2arm run`, with _ for -."
     if isinstance(value, dict):
         remedy += " Settings stand at the top level, under no [heading]."

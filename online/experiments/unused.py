@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from online.algorithms.registry import is_own
 from online.experiments.scenario import Scenario
+from online.settings.declaration import declared
+from online.settings.emulation import Emulation
 
 
 def _runs(*algorithms: str) -> Callable[[Scenario], bool]:
@@ -30,5 +32,8 @@ def unused_settings(scenario: Scenario) -> list[str]:
         f"The setting {name} has no effect without {needed}."
         for name, (needed, acts) in _NEEDS.items()
         if getattr(scenario, name) != getattr(Scenario, name) and not acts(scenario)
+    ]
+    notes += [
+        f"Only `f2arm emulate` reads the setting {name}." for name in declared(Emulation) if scenario.origin(name)
     ]
     return notes + [f"Only `f2arm tune` reads the setting {name}." for name in scenario.sweep_in_file()]

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from online.live.emulation.outcome import Phase, Sample, summarise
+from online.live.emulation.traffic import Count
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 FIG1 = SCENARIOS / "emulate-fig1.toml"
@@ -30,6 +31,69 @@ def test_a_scenario_with_churn_is_played_on_real_tcp(real_switches, f2arm, tmp_p
     assert [flow["predicted"] for flow in second["flows"]] == [6, 6]
     assert sum(flow["goodput"] for flow in second["flows"]) > 0
     assert brief["flows"][0]["goodput"] is None
+
+
+def played(f2arm, tmp_path, trace, *flags):
+    (tmp_path / "trace.csv").write_text(trace)
+    done = f2arm("emulate", "--topology", "net.csv", "--trace", "trace.csv", "--json", *flags)
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
+    return result, [{flow["flow"]: flow for flow in phase["flows"]} for phase in result["phases"]]
+
+
+def test_under_the_fair_queue_a_flow_takes_a_share_for_each_connection(real_switches, f2arm, topology, tmp_path):
+    topology.write_text("src,dst,capacity\na,b,4\n")
+    trace = "time,event,flow,src,dst,demand,connections\n0,join,one,a,b,1,\n0,join,three,a,b,3,3\n"
+    result, [flows] = played(f2arm, tmp_path, trace, "--hold", "3s")
+    assert result["sharing"] == "fair" and [flow["predicted"] for flow in flows.values()] == [1, 3]
+    assert 2 < flows["three"]["goodput"] / flows["one"]["goodput"] < 4
+
+
+def test_flows_follow_link_events_with_their_rules_at_the_edge(real_switches, f2arm, topology, tmp_path):
+    topology.write_text("src,dst,capacity\na,b,6\na,c,6\nc,b,3\nb,d,2\n")
+    trace = "time,event,flow,src,dst,demand,capacity\n0,join,large,a,b,2,\n0,join,small,a,b,0.5,\n0,join,far,b,d,1,\n"
+    trace += "0.1,down,,a,b,,\n0.1,down,,b,d,,\n2.5,up,,b,d,,\n2.5,capacity,,b,d,,1\n"
+    _, [_, detour, restored] = played(f2arm, tmp_path, trace, "--hold=2s", "--enforce=edge", "--algorithm=greedy")
+    assert detour["large"]["controlled"] and detour["far"]["goodput"] == 0
+    assert 0 < detour["large"]["goodput"] < 2.5 and 0 < detour["small"]["goodput"] < 2
+    assert 0 < restored["far"]["goodput"] < 1.5
+
+
+def test_feedback_controls_a_flow_that_is_measured_short_within_the_budget(real_switches, f2arm, tmp_path, monkeypatch):
+    """Which flow a FIFO queue wrongs is a matter of chance, so the receivers count only half of what comes."""
+    rate_since = Count.rate_since
+    monkeypatch.setattr(Count, "rate_since", lambda count, earlier: rate_since(count, earlier) / 2)
+    trace = HEADER + "".join(f"0,join,f{number},a,b,4,\n" for number in range(3))
+    flags = "--feedback", "--sharing=fifo", "--hold=5.5s", "--algorithm=greedy", "--rule-budget=1"
+    result, phases = played(f2arm, tmp_path, trace, *flags)
+    assert [(phase["start"], phase["end"]) for phase in result["phases"]] == [(0, 4), (4, 5.5)]
+    assert [sum(flow["controlled"] for flow in flows.values()) for flows in phases] == [0, 1]
+
+
+def test_the_settings_are_keys_of_a_scenario_too(f2arm, tmp_path):
+    (tmp_path / "trace.csv").write_text(HEADER + "0,join,f,a,b,1,\n")
+    (tmp_path / "s.toml").write_text('topology = "net.csv"\ntrace = "trace.csv"\nsharing = "wfq"\nfeedback = true\n')
+    assert "s.toml, line 3: sharing: unknown sharing 'wfq'" in f2arm("emulate", "s.toml").stderr
+    assert "feedback needs 5.5" in f2arm("emulate", "s.toml", "--sharing", "fifo", "--hold", "2s").stderr
+    assert "Only `f2arm emulate` reads the setting sharing" in f2arm("run", "s.toml").stderr
+
+
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [
+        ("1,measure,nobody,,,,1,,", "line 3"),
+        ("1,measure,f,,,,-1,,", "line 3"),
+        ("1,join,g,a,b,1,,0,", "line 3"),
+        ("1,join,g,a,b,1,,1.5,", "line 3"),
+        ("1,join,g,a,b,1,,128,", "129 connections at once"),
+        ("1,capacity,,a,b,,,,0.01", "too few packets"),
+    ],
+)
+def test_a_bad_event_is_refused_before_anything_is_built(f2arm, tmp_path, row, said):
+    heading = "time,event,flow,src,dst,demand,rate,connections,capacity"
+    (tmp_path / "trace.csv").write_text(f"{heading}\n0,join,f,a,b,1,,,\n{row}\n")
+    done = f2arm("emulate", "--topology", "net.csv", "--trace", "trace.csv")
+    assert done.returncode == 2 and said in done.stderr
 
 
 def processes_in(folder):

@@ -4,28 +4,19 @@ import os
 import signal
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Annotated, Any, NoReturn
+from typing import Any, NoReturn
 
 import typer
 
 from online.cli import options, output
 from online.model import InputError
 from online.settings import Control, Input, ReadOptions, Timing
+from online.settings.declaration import declared
+from online.settings.emulation import Emulation
 
 
-@options.with_settings(Input, Control, Timing, ReadOptions, without=["delay"])
-def command(
-    scenario: options.ScenarioFile = None,
-    congestion: Annotated[
-        str, typer.Option(metavar="NAME", help="TCP's congestion control, such as cubic, reno or bbr.")
-    ] = "cubic",
-    hold: Annotated[
-        str, typer.Option(metavar="TIME", help="How long the flows that remain after the last event go on.")
-    ] = "10s",
-    json: options.Json = False,
-    *,
-    flags: options.Flags,
-) -> None:
+@options.with_settings(Emulation, Input, Control, Timing, ReadOptions, without=["delay"])
+def command(scenario: options.ScenarioFile = None, json: options.Json = False, *, flags: options.Flags) -> None:
     """Play a small scenario on real TCP, through Open vSwitch in network namespaces (Linux, root)."""
     if os.name != "posix":
         raise InputError("emulation needs Linux, for its network namespaces. Run it in a Linux virtual machine.")
@@ -34,13 +25,10 @@ def command(
     from online.live.emulation.play import emulate
     from online.live.emulation.sandbox import EmulationError
     from online.live.service import Settings
-    from online.settings.units import parse_duration
 
-    try:
-        seconds = parse_duration(hold)
-    except InputError as error:
-        raise InputError(f"--hold: {error}") from None
+    own = {name: flags.pop(name) for name in declared(Emulation) if name in flags}
     chosen = load_scenario(scenario, **flags)
+    emulation = chosen.emulation(own)
     inputs = prepare(chosen)
     notes = [note for note in inputs.notes if "replay lasts 0 s" not in note]  # here such flows are held
     if chosen.delay:
@@ -52,8 +40,7 @@ def command(
                 inputs.network,
                 inputs.trace,
                 Settings(chosen.control, chosen.period, chosen.recompute_on_drift),
-                congestion=congestion.strip().lower(),
-                hold=seconds,
+                emulation,
                 warn=lambda text: output.print_notes([text]),
                 progress=progress,
             )
@@ -84,7 +71,7 @@ def _ending_on_signals() -> Iterator[None]:
 def _print(result: Mapping[str, Any]) -> None:
     headings = ["Flow", "Controlled", "Demand", "Predicted", "Goodput", "Of demand"]
     phases = [phase for phase in result["phases"] if phase["flows"]]
-    title = f"{result['algorithm']} on {result['congestion']}, in Mbit/s"
+    title = f"{result['algorithm']} on {result['congestion']} and a {result['sharing']} queue, in Mbit/s"
     if len(phases) > 1:
         rows = [
             ["" if place else f"{phase['start']:.12g} to {phase['end']:.12g} s", *_row(flow)]
@@ -96,7 +83,7 @@ def _print(result: Mapping[str, Any]) -> None:
     output.print_table(title, headings, map(_row, result["flows"]), labels=2)
     if any(flow["goodput"] is None for phase in phases for flow in phase["flows"]):
         output.say("A dash marks a phase too short to measure.")
-    if result["margin_needed"] is not None:
+    if round(result["margin_needed"] or 0, 2):
         output.say(f"A margin of {result['margin_needed']:.0%} would have covered every uncontrolled flow's shortfall.")
 
 

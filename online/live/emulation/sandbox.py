@@ -17,7 +17,8 @@ from time import monotonic, sleep
 from typing import Any
 
 from online.model import InputError
-from online.switch.commands import Command, SwitchError, execute, require, search_path
+from online.switch import SwitchError
+from online.switch.commands import Command, execute, require, search_path
 
 _PACKAGES = {
     **dict.fromkeys(["ovs-vswitchd", "ovsdb-server", "ovsdb-tool", "ovs-vsctl", "ovs-ofctl"], "openvswitch-switch"),

@@ -1,15 +1,17 @@
 """A trace made ready to emulate, if it is small enough."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import dataclass
+from itertools import groupby, pairwise
 from operator import itemgetter
 
+from online.manager import Manager
 from online.model import Event, InputError, Join, Leave, Network, Timed
 
 MAX_SECONDS = 600.0
 MAX_EVENTS = 500
 MAX_FLOWS = 32
+MAX_CONNECTIONS = 128
 MAX_NODES = 32
 MAX_TOTAL_CAPACITY = 1000.0
 """Mbit/s over all the directed links that flows cross: one thread forwards every packet on every hop."""
@@ -19,14 +21,11 @@ _SMALLER = "Emulate a smaller case, and replay this one with `f2arm run`."
 
 @dataclass(frozen=True)
 class Script:
-    """Each instant's time and events, with every join routed; and when the emulation ends."""
+    """Each instant's time and events, when the emulation ends, and every path that a flow takes on the way."""
 
     instants: list[tuple[float, list[Event]]]
     end: float
-
-    @property
-    def joins(self) -> list[Join]:
-        return [event for _, events in self.instants for event in events if isinstance(event, Join)]
+    paths: set[tuple[str, ...]]
 
     @property
     def duration(self) -> float:
@@ -36,36 +35,44 @@ class Script:
 def make_script(network: Network, trace: Iterable[Timed], hold: float) -> Script:
     """Flows that remain after the last event go on for `hold` seconds."""
     instants: list[tuple[float, list[Event]]] = []
-    count = active = 0
+    connections: dict[str, int] = {}
+    count = 0
     for time, rows in groupby(trace, itemgetter(0)):
         instants.append((time, []))
         for row in rows:
             event, count = row.event, count + 1
             _check(count, MAX_EVENTS, "has at least {} events")
             if isinstance(event, Join):
-                event = replace(event, path=network.route(event.src, event.dst, event.path))
-            active += isinstance(event, Join) - isinstance(event, Leave)
+                connections[event.flow] = event.connections
+            elif isinstance(event, Leave):
+                connections.pop(event.flow, None)
             instants[-1][1].append(event)
-        _check(active, MAX_FLOWS, "has {} flows at once")
-    if not instants:
+        _check(len(connections), MAX_FLOWS, "has {} flows at once")
+        _check(sum(connections.values()), MAX_CONNECTIONS, "has {} connections at once")
+    if not (paths := _rehearse(network, instants)):
         raise InputError("the scenario has no flow to emulate. Give it a trace, or a table of flows.")
-    script = Script(instants, instants[-1][0] + (hold if active else 0))
+    script = Script(instants, instants[-1][0] + (hold if connections else 0), paths)
     _check(script.duration, MAX_SECONDS, "lasts {} s")
-    _check_network(network, {join.path or () for join in script.joins})
+    _check(len({node for path in paths for node in path}), MAX_NODES, "has flows through {} nodes")
     return script
 
 
-def _check_network(network: Network, paths: set[tuple[str, ...]]) -> None:
-    _check(len({node for path in paths for node in path}), MAX_NODES, "has flows through {} nodes")
-    capacities = network.capacities()
-    crossed = sorted({index for path in paths for index in network.link_indices(path)})
-    _check(sum(capacities[index] for index in crossed), MAX_TOTAL_CAPACITY, "uses links of {} Mbit/s in all")
-    for index in crossed:
-        if capacities[index] < MIN_CAPACITY:
-            raise InputError(
-                f"link {network.links[index]} has {capacities[index]:g} Mbit/s, too few packets a second to measure. "
-                f"Give each link that a flow crosses {MIN_CAPACITY:g} Mbit/s or more."
-            )
+def _rehearse(network: Network, instants: list[tuple[float, list[Event]]]) -> set[tuple[str, ...]]:
+    """Return the paths that flows take, and check the capacities that they meet. No algorithm changes either."""
+    manager, paths = Manager(network, "tcp"), set[tuple[str, ...]]()
+    for _, events in instants:
+        manager.apply(events)
+        present, capacities = set(map(manager.path, manager.demands)) - {()}, manager.capacities
+        crossed = {link: capacities[link] for path in sorted(present) for link in pairwise(path)}
+        _check(sum(crossed.values()), MAX_TOTAL_CAPACITY, "uses links of {} Mbit/s in all")
+        for (src, dst), capacity in crossed.items():
+            if capacity < MIN_CAPACITY:
+                raise InputError(
+                    f"link {src!r} -> {dst!r} has {capacity:g} Mbit/s, too few packets a second to measure. "
+                    f"Give each link that a flow crosses {MIN_CAPACITY:g} Mbit/s or more."
+                )
+        paths |= present
+    return paths
 
 
 def _check(value: float, limit: float, fact: str) -> None:

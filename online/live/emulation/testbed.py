@@ -15,8 +15,8 @@ from online.switch import Bridge, Layout, Match
 Path = Sequence[str]
 _HUB = "hub"
 _FIRST_PORT = 10_000
-SOURCE_PORTS = range(1 << 14, 1 << 15)
-"""Of the connections that carry flows. Those that the kernel hands out, as for iperf3's own talk, lie above."""
+SOURCE_PORTS = range(0xF000, 0x10000)
+"""Of the connections that carry flows. Those that Linux hands out, as for iperf3's own talk, lie below."""
 _SOURCES = f"{SOURCE_PORTS.start}/{0x10000 - len(SOURCE_PORTS):#x}"
 
 

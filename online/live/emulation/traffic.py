@@ -12,7 +12,7 @@ from online.live.emulation.testbed import SOURCE_PORTS, Path, Testbed
 from online.switch import Match
 
 _SOCKET = re.compile(r":(\d+)\s+\S+:\d+\s*\n[^\n]*?\bbytes_received:(\d+)")
-_CARRYING = f"dport >= :{SOURCE_PORTS.start} and dport < :{SOURCE_PORTS.stop}"
+_CARRYING = f"dport >= :{SOURCE_PORTS.start} and dport <= :{SOURCE_PORTS[-1]}"
 
 
 class Count(NamedTuple):
@@ -39,6 +39,7 @@ class Traffic:
         self._options = "--congestion", congestion, "--time", str(round(seconds)), "--interval", "0"
         self._receivers: dict[str, _Receiver] = {}
         self._clients: dict[str, Process] = {}
+        self._sources: dict[str, range] = {}
         self._next_port = SOURCE_PORTS.start
 
     def start(self, flows: Mapping[str, tuple[Match, Path]], connections: Mapping[str, int] | None = None) -> None:
@@ -55,7 +56,7 @@ class Traffic:
         for flow, (_, path) in flows.items():
             port = self._receivers[flow].port
             target = "--client", self._testbed.address(path[-1]), "--port", str(port)
-            streams = "--parallel", str(counts[flow]), "--cport", str(self._take_ports(counts[flow]))
+            streams = "--parallel", str(counts[flow]), "--cport", str(self._take_ports(flow, counts[flow]))
             self._clients[flow] = box.start(hosts[path[0]], "iperf3", *target, *streams, *self._options, log=_log(port))
         for flow in flows:
             receiver = self._receivers[flow]
@@ -66,6 +67,7 @@ class Traffic:
         for flow in flows:
             self._box.stop(self._receivers.pop(flow).server)
             self._box.stop(self._clients.pop(flow))
+            del self._sources[flow]
 
     def count(self) -> dict[str, Count]:
         """Read from the receivers' sockets, so that every flow is measured over the same stretch of time."""
@@ -83,11 +85,14 @@ class Traffic:
                 raise EmulationError(f"the connection of flow {flow!r} ended early: {said}")
         return {flow: Count(times[host], payloads[port]) for flow, (port, host, _) in self._receivers.items()}
 
-    def _take_ports(self, count: int) -> int:
-        """The first of so many ports in a row, which no recent connection has had."""
-        first = self._next_port if self._next_port + count <= SOURCE_PORTS.stop else SOURCE_PORTS.start
-        self._next_port = first + count
-        return first
+    def _take_ports(self, flow: str, count: int) -> int:
+        """The first of so many ports in a row, which no present or recent connection has."""
+        taken = {port for ports in self._sources.values() for port in ports}
+        while True:
+            first = self._next_port if self._next_port + count <= SOURCE_PORTS.stop else SOURCE_PORTS.start
+            self._sources[flow], self._next_port = range(first, first + count), first + count
+            if taken.isdisjoint(self._sources[flow]):
+                return first
 
     def _connected(self, receiver: _Receiver, count: int) -> bool:
         listing = self._box.run(receiver.host, "ss", "-Htn", f"sport = :{receiver.port} and {_CARRYING}")
