@@ -25,7 +25,7 @@ PAUSES = 0.1, 0.0
 JOINS = 25
 SMALL_FLOWS = 1100
 """They hold the fair share below the others' demand, so that each of those needs a rule."""
-NODE = '[nodes.a]\nbridge = "s1"\nports = { b = "s1-s2" }\n'
+NODE = '[nodes.a]\nbridge = "s1"\nports = { b = "s1-s2" }\n[nodes.b]\nbridge = "s2"\nports = { a = "s2-s1" }\n'
 
 
 def join(flow, demand, port):
@@ -54,7 +54,7 @@ class Probe:
         for number in range(JOINS):
             time.sleep(pause)
             began = time.perf_counter()
-            self.send(join(f"probe{pause}-{number}", 1 + number / 100, 60_000 + number))
+            self.send(join(f"probe{pause}-{number}", 1 + number * 7 % JOINS / 100, 60_000 + number))
             self.hear(b"event=ADDED")
             seconds.append(time.perf_counter() - began)
             time.sleep(pause)

@@ -72,5 +72,8 @@ class Backend(Protocol):
     def claim(self, step: Step) -> list[str]:
         """Add and raise ports, then queues, then entries. Return a sentence for each part that the bridge refused."""
 
+    def flush(self) -> None:
+        """Write the records that `claim` has put off. This comes in the next lull, and before any reading."""
+
     def close(self) -> None:
         """Let go of connections and processes."""

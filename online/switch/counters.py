@@ -2,6 +2,7 @@
 
 A rule's counter lags behind its packets by up to a second. So each counter's growth over one stretch between readings
 is compared with the other's over that stretch and the next to it, and only a shortfall of half counts.
+A queue may come with the count of an earlier flow, so a surplus there counts only from the first real reading on.
 """
 
 from collections.abc import Mapping
@@ -43,7 +44,7 @@ class Counters:
             matched, queued = now.rule - second.rule, second.queue - first.queue
             if matched >= _LEAST_PACKETS and now.queue - first.queue < matched / 2:
                 missing[flow] = f"packets of flow {flow!r} {_ASTRAY}"
-            elif now.exact and queued >= _LEAST_PACKETS and now.rule - first.rule < queued / 2:
+            elif first.exact and queued >= _LEAST_PACKETS and now.rule - first.rule < queued / 2:
                 missing[flow] = f"packets of flow {flow!r} {_UNMATCHED}"
             elif flow in self.missing and min(matched, now.queue - second.queue) < _LEAST_PACKETS:
                 missing[flow] = self.missing[flow]

@@ -135,6 +135,7 @@ class Driver:
             worker.release(everything=everything)
         for worker in self._workers.values():
             worker.claim()
+            worker.flush()
 
     def _post(self, rules: Mapping[str, Rule | None], capacities: Mapping[Link, float]) -> None:
         with self._lock:

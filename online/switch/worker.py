@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from math import inf
 from time import monotonic, thread_time
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ _FIRST_RETRY = 0.1
 _LAST_RETRY = 2.0
 _PATIENCE = 0.5
 """Seconds that a batch waits for other bridges to free its links. A bridge that takes longer may be hung."""
+_LULL, _LATEST_FLUSH = 0.02, 0.25
+"""A back end is flushed after these seconds with no change, or at the latest after those."""
 
 
 class Health(NamedTuple):
@@ -96,25 +99,26 @@ class Worker:
         with self._news:
             self._news.wait_for(lambda: self._next or self._stopping)
             stopping = self._next is None
-        due, retry = 0.0, _FIRST_RETRY
+        due, retry, lull, latest = 0.0, _FIRST_RETRY, inf, inf
         with self._busy:
             while not stopping:
                 with self._news:
-                    self._news.wait_for(lambda: self._next or self._stopping, due - monotonic())
-                    stopping = self._stopping
+                    self._news.wait_for(lambda: self._next or self._stopping, min(due, lull) - monotonic())
+                    stopping, changed = self._stopping, self._next is not None
                 known = self._reading is not None
                 self.release()
                 self.claim()
-                if monotonic() >= due or (known and self._reading is None) or (stopping and self._problems):
-                    began = thread_time()
-                    self.read()
-                    self.release()
-                    self.claim()
+                lull, latest = monotonic() + _LULL, min(latest, monotonic() + _LATEST_FLUSH)
+                if (checking := monotonic() >= due) or monotonic() >= latest or stopping or not changed:
+                    self.flush()
+                    lull = latest = inf
+                if checking or (known and self._reading is None) or (stopping and self._problems):
+                    cost = self._check()
                     if self._reading is None:
                         due, retry = monotonic() + retry, min(2 * retry, _LAST_RETRY)
                         stopping = self._stopping
                     else:
-                        due, retry = monotonic() + max(check_every, (thread_time() - began) / share), _FIRST_RETRY
+                        due, retry = monotonic() + max(check_every, cost / share), _FIRST_RETRY
 
     def stop(self) -> None:
         """Let `run` install what is waiting, and return."""
@@ -167,6 +171,20 @@ class Worker:
             self._behind_since = None
             problems = [*reading.conflicts, *reading.absent, *reading.faults, *self._wanted.conflicts(), *self._refused]
             self._report(problems, [*reading.notes, *self._wanted.notes(), *self._counters.missing.values()])
+
+    def flush(self) -> None:
+        if self._reading is not None:
+            with self._noting_failure(unless_lost=True):
+                self._backend.flush()
+
+    def _check(self) -> float:
+        """Read and repair. Return the processor time that it took."""
+        began = thread_time()
+        self.read()
+        self.release()
+        self.claim()
+        self.flush()
+        return thread_time() - began
 
     def _take(self) -> None:
         with self._news:

@@ -41,6 +41,9 @@ class ModelBridge:
         self.release(step)
         return []
 
+    def flush(self):
+        pass
+
     def close(self):
         pass
 

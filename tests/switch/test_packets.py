@@ -74,6 +74,7 @@ def test_packets_that_miss_their_queue_are_reported_until_they_arrive(rig, drive
     rig.daemons.ofctl("add-flow", "br-b", "udp,tp_dst=1,actions=set_field:9->udp_dst,output:bc")
     driver = drive()
     driver.apply({"rewritten": rule(5, 1), "fragmented": rule(5, 2), "plain": rule(5, 3)})
+    driver.reconcile()
 
     def missing(*frames):
         rig.carry(frames * 20)
@@ -89,6 +90,8 @@ def test_packets_that_miss_their_queue_are_reported_until_they_arrive(rig, drive
     rig.daemons.ofctl("del-flows", "br-b", "--strict", "udp,tp_dst=1")
     rig.run("ovs-appctl", "-t", f"{rig.box.folder}/ovs-vswitchd.ctl", "revalidator/purge")
     assert missing(frame(1), frame(2)) == [set(), set()]
+    driver.apply({"plain": None, "heir": rule(5, 4)})  # its queue has counted packets already
+    assert missing() == [set(), set()]
 
 
 def test_a_packet_meets_few_filters_however_many_there_are(rig, drive):

@@ -1,5 +1,6 @@
 """Faults of real daemons, ports and people, and restarts that find the switches in another state."""
 
+import random
 import re
 import subprocess
 from dataclasses import replace
@@ -129,6 +130,24 @@ def test_queues_follow_a_moved_flow_and_ports_their_capacities(rig, drive):
     assert [rig.ceilings(port) for port in ("ab", "ba", "bc")] == wanted
     assert "rate 30Mbit ceil 30Mbit" in rig.tc("class show dev bc classid 1:fffe")
     assert (len(rig.rules("br-a")), len(rig.rules("br-b"))) == (0, 1) and not driver.said
+
+
+def test_rows_that_wait_for_a_lull_end_as_if_each_had_been_written_at_once(rig, drive, monkeypatch):
+    monkeypatch.setattr("online.switch.ovs.bridge._MANY_ROWS", 0)
+    rng, rules, driver = random.Random(1), {}, drive(check_every=600)
+    with driver.running():
+        for _ in range(60):
+            n = rng.randrange(6)
+            change = {f"f{n}": None if rules.get(f"f{n}") else rule(rng.randint(1, 9), n)}
+            rules |= change
+            driver.send(change)
+            soon(lambda: not any(switch.lag for switch in driver.health()))
+        rates = sorted(f"{own.rate}Mbit" for own in [rule(100, 0), *filter(None, rules.values())])
+        soon(lambda: sorted(rig.ceilings("ab").values()) == sorted(rig.ceilings("bc").values()) == rates)
+        soon(lambda: rig.vsctl("list Queue").count("_uuid") == 2 * len(rates) + 1)
+    before = everything(rig)
+    drive().apply({flow: own for flow, own in rules.items() if own})
+    assert everything(rig) == before and not driver.said
 
 
 def test_a_restart_in_another_mode_leaves_only_what_that_mode_needs(rig, drive):

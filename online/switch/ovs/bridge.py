@@ -14,9 +14,10 @@ from online.switch.ovs.openflow import Channel, deletion
 from online.switch.ovs.rows import Port, Rows
 from online.switch.ovs.shaper import Shaper
 from online.switch.ovs.tc import Tc, TcError
-from online.switch.setup import Slot, Step
+from online.switch.setup import Queue, Slot, Step
 
 _DATABASE_PORT, _OPENFLOW_PORT = 6640, 6653
+_MANY_ROWS = 100
 Value = TypeVar("Value")
 
 
@@ -34,9 +35,11 @@ class OvsBridge:
         self._shapers: dict[str, Shaper] = {}
         self._is_first = next(each for each in layout.bridges.values() if each.db == bridge.db) is bridge
         self._sweep = self._exists = False
+        self._unwritten: dict[Slot, Queue | None] = {}
         self._refused: list[str] = []
 
     def close(self) -> None:
+        self._unwritten = {}
         self._database.close()
         self._flows.channel.close()
         self._tc.close()
@@ -73,23 +76,36 @@ class OvsBridge:
         return reading
 
     def release(self, step: Step) -> None:
-        """The rows of queues that only go can wait for the claim. A lower rate cannot: its row would bring it back."""
+        """The rows of queues that only go can wait. A lower rate cannot: its row would bring the old one back."""
         if self._sweep:
             self._remove_orphans()
         self._refused = self._flows.change(step.entries) if self._exists else []
         self._each_shaper(lambda port, shaper: shaper.release(_at(port, step.queues)))
-        self._rows.stage(step)
+        self._unwritten |= step.queues
         if step.ports or any(step.queues.values()):
-            self._rows.commit()
+            self._write(step.ports)
 
     def claim(self, step: Step) -> list[str]:
-        self._rows.stage(step)
+        """Any commit keeps ovs-vswitchd busy with all queues. Where they are many, the rows wait for a lull."""
+        self._unwritten |= step.queues
         if step.ports or not self._bridge.is_local:
-            self._rows.commit()
+            self._write(step.ports)
         self._each_shaper(lambda port, shaper: shaper.claim(_at(port, step.queues), _at(port, step.steering)))
         self._refused += self._flows.change(step.entries) if self._exists else []
-        self._rows.commit()
+        if len(self._rows) < _MANY_ROWS:
+            self.flush()
         return self._refused
+
+    def flush(self) -> None:
+        self._write({})
+
+    def _write(self, ports: dict[str, int | None]) -> None:
+        """ovs-vswitchd deletes a class with its row, so one that came and went without a row is ours to delete."""
+        queues, self._unwritten = self._unwritten, {}
+        fleeting = {slot: queues.pop(slot) for slot in list(queues) if not (queues[slot] or slot in self._rows)}
+        self._each_shaper(lambda port, shaper: shaper.delete(_at(port, fleeting)))
+        self._rows.stage(Step(ports, queues))
+        self._rows.commit()
 
     def _channel(self, bridge: str, address: str | None = None) -> Channel:
         return Channel(

@@ -33,6 +33,9 @@ class DryBridge:
     def read(self) -> Reading:
         return self._reading
 
+    def flush(self) -> None:
+        pass
+
     def close(self) -> None:
         pass
 

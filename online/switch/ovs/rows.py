@@ -43,6 +43,12 @@ class Rows:
         self._new: dict[str | Slot, int] = {}
         """For each row that is staged, the place of its insertion among the operations."""
 
+    def __len__(self) -> int:
+        return len(self._uuids)
+
+    def __contains__(self, slot: Slot) -> bool:
+        return slot in self._uuids
+
     def read(self) -> tuple[str, Row | None, dict[str, Port]]:
         """The release of Open vSwitch, the bridge's row, and those of the layout's ports that the bridge has."""
         self._uuids, self._operations, self._new = {}, [], {}

@@ -5,7 +5,7 @@ the more there are. So we set a class ourselves first, and its row follows. The 
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import isclose
 
 from online.switch.match import Match
@@ -55,7 +55,7 @@ class Shaper:
         self.packets = {number: sum(map(int, figures[3:])) for number, figures in classes.items()}
         steered = {number for number in queues if number and self._filtered}
         self._strays = self._filters.read(self._tc.run([f"filter show dev {port}"]), steered)
-        self._strays += [f"class del dev {port} classid {tc_class(number)}" for number in classes.keys() - queues]
+        self._strays += self._deletions(classes.keys() - queues)
         self._leaves = {n: leaf for n, leaf in read_leaves(port, shown, self._tc.run).items() if n in queues}
         self._queues, self._unfitted = dict(queues), set(queues)
         return True
@@ -75,6 +75,12 @@ class Shaper:
         self._tc.run(lines)
         if fair:
             self._fit_fair()
+
+    def delete(self, numbers: Iterable[int]) -> None:
+        self._tc.run(self._deletions(numbers))
+
+    def _deletions(self, numbers: Iterable[int]) -> list[str]:
+        return [f"class del dev {self._port} classid {tc_class(number)}" for number in numbers]
 
     def _set(self, queues: Mapping[int, Queue | None]) -> list[str]:
         lines = []
