@@ -168,6 +168,20 @@ def test_a_restarted_switch_gets_its_rules_back_and_what_it_missed(switch, servi
     assert running.log.read_text().endswith("in step again.\n")
 
 
+def test_link_events_and_a_restart_in_the_other_mode_reach_the_switches(switch, serve):
+    def ceilings(port):
+        return sorted(re.findall(r"1:fffe .*? ceil (\w+)", switch.tc("class", "show", "dev", port)))
+
+    switch.configure('overhead = 0\nsharing = "fifo"')
+    assert serve(switch.fig1(), *FLAGS).returncode == 0
+    assert ceilings("s2-s3") == ["20Mbit", "6Mbit"]
+    widened = {"event": "capacity", "src": "b", "dst": "c", "capacity": 30}
+    assert serve([widened], *FLAGS, "--enforce", "edge").returncode == 0
+    assert (ceilings("s1-s2"), ceilings("s2-s3")) == (["12Mbit", "12Mbit", "6Mbit"], ["30Mbit", "30Mbit"])
+    assert serve([{"event": "down", "src": "b", "dst": "c"}], *FLAGS, "--enforce", "path").returncode == 0
+    assert ceilings("s1-s2") == ["12Mbit"] and "set_queue" not in str(switch.rules())
+
+
 @pytest.mark.parametrize("settings", ["", "next_table = 1"])
 def test_a_controlled_flows_packets_are_counted_in_its_queue(switch, serve, settings):
     switch.configure(settings)

@@ -114,6 +114,8 @@ def test_under_edge_a_flow_is_marked_at_its_first_hop_and_a_hosts_own_mark_is_cl
     marked = frame(3, dscp=MARK), frame(3, dscp=MARK, dst="fd00::9"), frame(3, dscp=MARK, vlan=7)
     assert rig.taken(*marked) == [{0: 3}, {0: 3}]
     assert rig.taken(*marked, frame(1, dscp=MARK), start="bh") == [{}, {0: 4}]
+    assert rig.taken(marked[2][:12] + b"\x88\xa8\0\5" + marked[2][12:]) == [{0: 1}, {0: 1}]  # with a second tag
+    assert rig.taken(frame(1, vlan=7)) == [{2: 1}, {1: 1}]
     assert rig.carry([frame(1), frame(3, dscp=MARK), frame(3, dscp=10)]) == [MARK, 0, 10]
 
 

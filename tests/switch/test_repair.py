@@ -9,6 +9,7 @@ import pytest
 
 from online.live.emulation.sandbox import sandbox
 from online.model import InputError
+from online.switch.ovs.tc import Tc
 from tests.switch.rig import BRIDGES, PORTS, Rig, frame, rule, soon
 
 RULES = {"f": rule(5, 1), "g": rule(6, 2, "bc"), "h": rule(7, 3, "ba")}
@@ -170,13 +171,16 @@ def test_a_restart_in_another_mode_leaves_only_what_that_mode_needs(rig, drive):
     assert everything(rig) == blank
 
 
-def test_a_restart_in_the_same_mode_disturbs_no_queue(rig, drive):
+def test_a_restart_in_the_same_mode_disturbs_no_queue(rig, drive, monkeypatch):
     rig.forward()
     drive("edge", sharing="fair").apply(RULES)
     rig.carry([frame(1), frame(9)])
     before = everything(rig), rig.tc("qdisc show dev ab")
+    run, lines = Tc.run, []
+    monkeypatch.setattr(Tc, "run", lambda tc, batch: lines.extend(batch) or run(tc, batch))
     drive("edge", sharing="fair").apply(dict(reversed(RULES.items())))
     assert (everything(rig), rig.tc("qdisc show dev ab")) == before
+    assert {line.split()[1] for line in lines} == {"show"}
 
 
 def test_switches_that_the_first_release_programmed_are_taken_over(rig, drive):

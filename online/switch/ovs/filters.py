@@ -8,7 +8,7 @@ so a VLAN tag moves nothing.
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import count
+from itertools import count, product
 from typing import NamedTuple
 
 from online.switch.match import Match
@@ -24,6 +24,11 @@ _LAST_TABLE = 0x100
 """For the reserved queue, which takes what no flow's own does. It hashes by the Ethernet type's first byte."""
 _PREFERRED = {4: (21, 23, 19, 15), 6: (41, 43, 39, 23)}
 """The last bytes of the ports and addresses."""
+_TWO_TAGS = [
+    f"match u16 {outer:#x} 0xffff at -10 match u16 {inner:#x} 0xffff at -6"
+    for outer, inner in product((0x8100, 0x88A8), repeat=2)
+]
+"""Open vSwitch does not look behind two VLAN tags, so a host's mark there is not cleared. These go to queue 0."""
 _WHERE = "parent 1: pref 1 protocol all"
 
 
@@ -138,11 +143,14 @@ class Filters:
         if table not in self._tables:
             self._tables.add(table)
             link = "match u32 0 0 hashkey mask {:#010x} at {} link {:x}:".format(*_hash_key(table), table)
-            yield f"filter add dev {self._port} {_WHERE} handle {table:x}: u32 divisor 256"
-            yield f"filter add dev {self._port} {_WHERE} handle ::{table:x} u32 {link}"
+            adding = f"filter add dev {self._port} {_WHERE} handle"
+            yield f"{adding} {table:x}: u32 divisor 256"
+            yield f"{adding} ::{table:x} u32 {link}"
+            for before, tags in enumerate(_TWO_TAGS if table == _LAST_TABLE else (), 1):
+                yield f"{adding} ::{table - before:x} u32 {tags} flowid {tc_class(0)}"
 
     def _read(self, shown: str, queues: set[int]) -> None:
-        linked = set()
+        linked, guards = set(), 0
         for text in re.split(r"^filter ", shown, flags=re.MULTILINE)[1:]:
             if "protocol all pref 1 u32" not in text:
                 raise ValueError(text)
@@ -150,9 +158,11 @@ class Filters:
                 self._tables.add(int(table[1], 16))
             elif link := re.search(r"link (\w+):.*match 0{8}/0{8} at 0.*hash mask (\w+) at (-?\d+)", text, re.DOTALL):
                 linked.add(int(link[1], 16) if _hash_key(int(link[1], 16)) == (int(link[2], 16), int(link[3])) else 0)
+            elif re.search(rf"flowid {tc_class(0)} .*match \w+/0000ffff at -12", text, re.DOTALL):
+                guards += 1
             elif " order " in text:
                 self._read_filter(text, queues)
-        if linked != self._tables:
+        if linked != self._tables or guards != len(_TWO_TAGS) * (_LAST_TABLE in linked):
             raise ValueError(linked)
 
     def _read_filter(self, text: str, queues: set[int]) -> None:
