@@ -1,14 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+VIRTUAL_MACHINE := openvswitch-switch iproute2 ethtool iperf3 qemu-system-x86 busybox-static cpio kmod
 
-.PHONY: docs demo test check bench
+.PHONY: docs demo test check bench opendaylight
 
 demo: $(VENV)/.installed
 	$(BIN)/f2arm run scenarios/steady-churn.toml --compare tcp,jfsrd,lean --out out/demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+opendaylight: $(VENV)/.installed-dev
+	dpkg -s $(VIRTUAL_MACHINE) >/dev/null 2>&1 || { apt-get update -qq && apt-get install -y -qq --no-install-recommends $(VIRTUAL_MACHINE); }
+	F2ARM_ODL_DATAPATH=netdev $(BIN)/pytest tests/opendaylight
+	$(BIN)/python -m tests.opendaylight.packets
 
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -72,7 +72,7 @@ def running(command, **options):
             process.kill()
 
 
-def measure(python, standing, settings=lambda bed: 'rundir = "."'):
+def measure(python, standing, pauses=PAUSES, settings=lambda bed: 'rundir = "."'):
     """The median in ms after each pause. `settings` gives the top of the switches file."""
     with sandbox() as box:
         bed = Testbed(box, ["ab"])
@@ -93,7 +93,7 @@ def measure(python, standing, settings=lambda bed: 'rundir = "."'):
             probe.send(*(join(f"large{number}", 1, 10_000 + number) for number in range(standing)))
             probe.hear(b"event=ADDED", standing)
             time.sleep(1)
-            medians = [probe.median(pause) for pause in PAUSES]
+            medians = [probe.median(pause) for pause in pauses]
             if (held := bed.daemons.ofctl("dump-flows", "s1").count("set_queue")) != standing:
                 sys.exit(f"{held} rules stood, in place of {standing}.")
             return medians

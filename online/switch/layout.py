@@ -9,10 +9,11 @@ from zlib import crc32
 from online.model import InputError
 from online.settings import Settings, setting
 from online.settings.declaration import Form, among, require
+from online.switch.opendaylight.controller import Controller
 
 TCP_OVERHEAD = 1514 / 1448 - 1
 """The Ethernet, IPv4 and TCP headers (with timestamps) of a full packet, as a share of its payload."""
-BACKENDS = ("ovs",)
+BACKENDS = "ovs", "opendaylight"
 """Each is a folder here, with a function `backends(layout, dry_run)`."""
 _NAME = re.compile(r"\w[\w.@:+-]{0,63}", re.ASCII)
 _ADDRESS = re.compile(r"unix:[^\x00-\x1f,]+|(?:tcp|ssl):(?:[0-9.]+|\[[0-9A-Fa-f.:]+\])(?::([0-9]{1,5}))?")
@@ -54,12 +55,16 @@ _FOLDER = require(
 
 @dataclass(frozen=True)
 class Bridge:
-    """One node's bridge. `ports` maps each neighbour to the port that faces it."""
+    """One node's bridge. `ports` maps each neighbour to the port that faces it.
+
+    `db` and `openflow` are its addresses. Behind OpenDaylight, `ovsdb_node` tells it from others of its name.
+    """
 
     name: str
     ports: Mapping[str, str]
     db: str | None = None
     openflow: str | None = None
+    ovsdb_node: str | None = None
 
     def __post_init__(self) -> None:
         _check_name("bridge", self.name)
@@ -70,6 +75,8 @@ class Bridge:
                 raise InputError(f"{key} is {address!r}. Give unix:PATH, tcp:IP:PORT or ssl:IP:PORT.")
         if (self.db is None) != (self.openflow is None):
             raise InputError(f"bridge {self.name!r} has only one of db and openflow. Give both, or neither.")
+        if self.ovsdb_node is not None and not re.fullmatch(r"[\w.:/@+-]+", self.ovsdb_node, re.ASCII):
+            raise InputError(f'ovsdb_node is {self.ovsdb_node!r:.80}. Give a node-id such as "ovsdb:host1".')
 
     @property
     def is_local(self) -> bool:
@@ -96,22 +103,40 @@ class Layout(Settings):
     private_key: str | None = setting(None, _AS_GIVEN, "Our key, for ssl: addresses.", _FILE)
     certificate: str | None = setting(None, _AS_GIVEN, "Our certificate.", _FILE)
     ca_cert: str | None = setting(None, _AS_GIVEN, "The authority that signed the switches' certificates.", _FILE)
+    opendaylight: Controller | None = setting(None, _AS_GIVEN, "The controller, for that back end.")
 
     def check(self) -> None:
+        self._check_backend()
         if self.next_table is not None:
             _between(self.table + 1, 253)("next_table", self.next_table)
         seen = set()
         for bridge in self.bridges.values():
             for kind, name in ("bridge", bridge.name), *(("port", port) for port in bridge.ports.values()):
-                if (bridge.db, kind, name) in seen:
+                if (bridge.db, bridge.ovsdb_node, kind, name) in seen:
                     raise InputError(f"{kind} {name!r} is given twice. Give each node a bridge, and each link a port.")
-                seen.add((bridge.db, kind, name))
+                seen.add((bridge.db, bridge.ovsdb_node, kind, name))
             secure = any(address and address.startswith("ssl:") for address in (bridge.db, bridge.openflow))
             if secure and not (self.private_key and self.certificate and self.ca_cert):
                 raise InputError(
                     f"bridge {bridge.name!r} has an ssl: address. "
                     "Give private_key, certificate and ca_cert above the first node."
                 )
+
+    def _check_backend(self) -> None:
+        """A key of the other back end would be ignored, and the rules would go where its writer did not expect."""
+        bridges = self.bridges.values()
+        if self.backend == "ovs":
+            if self.opendaylight or any(bridge.ovsdb_node for bridge in bridges):
+                raise InputError('[opendaylight] and ovsdb_node need backend = "opendaylight". Add it at the top.')
+        elif self.opendaylight is None:
+            raise InputError('this back end needs a table [opendaylight], with url = "https://HOST:PORT".')
+        elif self.next_table is None:
+            raise InputError(
+                "this back end needs next_table, since plain OpenFlow hands a packet on only to a later table. "
+                "Name the one where your forwarding starts."
+            )
+        elif self.tc_filters or any(bridge.db for bridge in bridges):
+            raise InputError('db, openflow and tc_filters = true need backend = "ovs". Remove them.')
 
     @property
     def cookie(self) -> int:

@@ -1,20 +1,22 @@
 """The switches file: a TOML table for each node's bridge, under the settings that they share."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Iterable, Mapping
+from dataclasses import Field, fields
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from online.model import InputError, Network, suggest
-from online.settings.declaration import SettingError
+from online.settings.declaration import SettingError, Settings
 from online.settings.toml_file import TomlFile
 from online.switch.layout import Bridge, Layout
+from online.switch.opendaylight.controller import Controller
 
 FORMAT_VERSION = 1
-_PATHS = "rundir", "private_key", "certificate", "ca_cert"
+_PATHS = "rundir", "private_key", "certificate", "ca_cert", "credentials_file", "ca_file"
 _EXAMPLE = 'Give each switch a table such as [nodes.a] with bridge = "br0" and ports = { b = "eth1" }.'
 
+Group = TypeVar("Group", bound=Settings)
 Kind = tuple[tuple[type, ...], str]
 """The types of TOML that a key takes, and how to ask for them."""
 _KINDS: dict[object, Kind] = {
@@ -23,17 +25,23 @@ _KINDS: dict[object, Kind] = {
     float: ((int, float), "a number"),
     bool: ((bool,), "true or false"),
 }
-_DECLARED = {field.name: (*get_args(field.type), field.type)[0] for field in fields(Layout)[1:]}
+
+
+def _kinds(declared: Iterable[Field[Any]]) -> dict[str, Kind]:
+    types = {field.name: (*get_args(field.type), field.type)[0] for field in declared}
+    return {key: _KINDS.get(kind, ((dict,), f"a table headed [{key}]")) for key, kind in types.items()}
+
+
 _SETTINGS = {
     "format_version": _KINDS[int],
-    **{key: _KINDS.get(kind, ((dict,), f"a table headed [{key}]")) for key, kind in _DECLARED.items()},
+    **_kinds(fields(Layout)[1:]),
     "overhead": ((int, float, str), 'a share such as "4.6%"'),
     "nodes": ((dict,), "a table for each node, headed [nodes.NAME]"),
 }
 _NODE = {
     "bridge": _KINDS[str],
     "ports": ((dict,), 'a table such as { b = "eth1" }'),
-    **{field.name: _KINDS[str] for field in fields(Bridge)[2:]},
+    **_kinds(fields(Bridge)[2:]),
 }
 
 
@@ -53,11 +61,19 @@ def read_layout(path: Path, network: Network) -> Layout:
             bridges[node] = _bridge(file, name, table, network, links)
     if not any(bridge.ports for bridge in bridges.values()):
         raise InputError(f"no link has a port. {_EXAMPLE}", file.origin())
-    settings |= {key: os.path.abspath(path.parent / settings[key]) for key in _PATHS if key in settings}
+    if (table := settings.get("opendaylight")) is not None:
+        _check_keys(file, table, _kinds(fields(Controller)), "opendaylight")
+        settings["opendaylight"] = _read(Controller, file, {"url": "", **table}, "opendaylight")
+    return _read(Layout, file, {"bridges": bridges, **settings})
+
+
+def _read(group: type[Group], file: TomlFile, table: dict[str, Any], *where: str) -> Group:
+    """Paths start from the file's folder."""
+    paths = {key: os.path.abspath(Path(file.name).parent / table[key]) for key in _PATHS if key in table}
     try:
-        return Layout.read({"bridges": bridges, **settings})
+        return group.read(table | paths)
     except InputError as error:
-        raise error.at(file.origin(error.name) if isinstance(error, SettingError) else file.origin()) from None
+        raise error.at(file.origin(*where, error.name if isinstance(error, SettingError) else None)) from None
 
 
 def _bridge(file: TomlFile, name: str, table: Any, network: Network, links: set[frozenset[str]]) -> Bridge:

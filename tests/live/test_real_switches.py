@@ -170,7 +170,7 @@ def test_a_restarted_switch_gets_its_rules_back_and_what_it_missed(switch, servi
 
 def test_link_events_and_a_restart_in_the_other_mode_reach_the_switches(switch, serve):
     def ceilings(port):
-        return sorted(re.findall(r"1:fffe .*? ceil (\w+)", switch.tc("class", "show", "dev", port)))
+        return sorted(re.findall(r"parent 1:fffe .*? ceil (\w+)", switch.tc("class", "show", "dev", port)))
 
     switch.configure('overhead = 0\nsharing = "fifo"')
     assert serve(switch.fig1(), *FLAGS).returncode == 0

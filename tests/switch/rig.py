@@ -53,12 +53,12 @@ def soon(holds):
 
 
 class Rig:
-    def __init__(self, box, bridges=PORTS):
-        self.box, self.daemons, self._devices = box, Daemons(box), set()
+    def __init__(self, box, bridges=PORTS, datapath="netdev"):
+        self.box, self.daemons, self._devices = box, Daemons(box, datapath), set()
         self.daemons.start()
         self.plug(*(port for ports in bridges.values() for port in ports))
         for bridge, ports in bridges.items():
-            settings = ["set", "Bridge", bridge, "datapath_type=netdev", "fail_mode=secure"]
+            settings = ["set", "Bridge", bridge, f"datapath_type={datapath}", "fail_mode=secure"]
             self.daemons.vsctl([["add-br", bridge], settings, *(["add-port", bridge, port] for port in ports)])
 
     def plug(self, *ports):
