@@ -88,7 +88,7 @@ def _compare(
         own = None if folder is None else folder / name
         runs.append(run_prepared(scenario.replace(algorithm=algorithm), inputs, own, report=report, progress=advance))
     if folder is not None and report:
-        from online.report import write_comparison
+        from online.report.comparison_page import write_comparison
 
         write_comparison([folder / name for name in names], folder / REPORT)
     settings = json.loads(json.dumps(scenario.settings()))
@@ -135,7 +135,7 @@ def _replay(
     }
     plain: Summary = json.loads(json.dumps(summary, allow_nan=False))
     if folder is not None and report:
-        from online.report import write_run_report
+        from online.report.run_page import write_run_report
 
         write_run_report(folder, plain)
     return plain

@@ -57,7 +57,7 @@ def test_a_sweeps_page_draws_each_measure_the_front_and_the_recommendation(visit
     swept = {"periods": "10,60,off", "drifts": "20%", "algorithms": "jfsrd,tcp", "seeds": 2, "max_rule_rate": 50}
     tuning = tune(**CHURN, **swept, jobs=1, out=tmp_path)
     page = visit(tmp_path / "report.html")
-    assert len(page.charts) == 8 and tuning.reason in page.inner_text(".callout")
+    assert len(page.charts) == 10 and tuning.reason in page.inner_text(".callout")
     assert all(title.endswith(")") or title.startswith("Period") for chart in page.charts for title in chart["axes"])
     jfsrd = pd.DataFrame(tuning).query("algorithm == 'jfsrd'")
     means = jfsrd.groupby(["period", "recompute_on_drift"], dropna=False, sort=False).controlled_mean.mean()

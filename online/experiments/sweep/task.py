@@ -16,7 +16,7 @@ class Attachment:
     """A file that tasks read. Its content is part of their keys, and travels to workers that share no disk."""
 
     digest: str
-    content: Path | bytes = field(repr=False)
+    content: Path | bytes = field(repr=False, compare=False)
 
     @classmethod
     def of(cls, path: Path) -> "Attachment":

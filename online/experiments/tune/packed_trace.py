@@ -8,6 +8,7 @@ import gzip
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, get_args
@@ -20,6 +21,8 @@ from online.experiments.tune.periods import Pace
 from online.model import Event, InputError, Timed
 
 _BLOCK = 1000
+_KEPT = 200_000
+"""Up to so many events, some 60 MB, stay in a worker for its next run: unpacking can take as long as replaying."""
 _KINDS = {kind.__name__: kind for kind in get_args(Event)}
 _FIELDS = {name: [field.name for field in fields(kind)] for name, kind in _KINDS.items()}
 
@@ -50,8 +53,14 @@ def pack(inputs: Inputs, path: Path) -> PackedTrace:
 
 def _run(scenario: Scenario, algorithm: Portable, inputs: Inputs, events: Attachment) -> Summary:
     warm_up(algorithm.name, scenario.updates)
+    trace = _unpack_once(events) if inputs.events <= _KEPT else _unpack(events)
     with algorithm.loaded() as kind:
-        return run_prepared(scenario.replace(algorithm=kind), replace(inputs, trace=_unpack(events)))
+        return run_prepared(scenario.replace(algorithm=kind), replace(inputs, trace=trace))
+
+
+@lru_cache(maxsize=1)
+def _unpack_once(events: Attachment) -> list[Timed]:
+    return list(_unpack(events))
 
 
 def _unpack(events: Attachment) -> Iterator[Timed]:

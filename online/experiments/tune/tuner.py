@@ -21,7 +21,6 @@ from online.model import InputError
 from online.model.folder import REPORT, SUMMARY
 from online.report import text
 from online.report.sheet import write_sheet
-from online.report.sweep_page import write_sweep_report
 from online.settings.sweep import Sweep
 
 FINISHED = "finished"
@@ -78,8 +77,8 @@ def carry_out(
         if not sweep.periods:
             present = [scenario.period] if "period" in scenario.given else []
             sweep = replace(sweep, periods=in_order([*derive_periods(first.pace), *present, None]))
-        cases = {
-            (setting, seed): setting.applied(scenario, seed) for setting in grid(sweep) for seed in sweep.seed_list
+        cases = {  # seed by seed, since a worker keeps the last trace that it unpacked
+            (setting, seed): setting.applied(scenario, seed) for seed in sweep.seed_list for setting in grid(sweep)
         }
         tasks = [traces[seed].task(case, algorithms[setting.algorithm]) for (setting, seed), case in cases.items()]
         if scheduler is None:  # compile here once, and not in every worker
@@ -95,6 +94,8 @@ def carry_out(
             outcome.value.update(algorithm=case.algorithm, settings=case.settings())  # as this machine names them
     tuning = Tuning(summarise(scenario, sweep, trials, notes))
     if out is not None:
+        from online.report.sweep_page import write_sweep_report  # slow to import, and workers import this module
+
         with staged(out, inputs=scenario.sources) as folder:
             write_sheet(folder / "runs.csv", tuning)
             write_sweep_report(tuning.summary, folder / REPORT)
