@@ -7,10 +7,10 @@ from typing import Any
 from online.algorithms import registry
 from online.manager.feedback import Feedback
 from online.manager.updates import Policy, Updates
-from online.model import ClearRate, Decision, Event, InputError, Network, RuleChange, SetCapacity, SetRate
+from online.model import ClearRate, Decision, Event, InputError, Network, Reroute, RuleChange, SetCapacity, SetRate
 from online.settings import Control, keywords
 from online.sharing.batch import Batch
-from online.sharing.flows import Flows
+from online.sharing.flows import Changes, Flows
 from online.sharing.saved import carry_flows, restore_flows, save_flows
 from online.sharing.view import FlowView
 
@@ -41,32 +41,16 @@ class Manager(FlowView):
 
     def apply(self, events: Iterable[Event]) -> list[Decision]:
         """Answer the events of one instant with the moves, then the net rule changes. All apply, or none does."""
-        flows = self._flows
-        batch = flows.check(events)
-        shown = self._updates.shown(batch)
-        if learning := bool(batch.measures or self._feedback):
-            self._feedback.before(batch)
-        instant = flows.apply(batch)
-        if batch.capacities:
-            flows.make_rules_fit(batch.capacities)
-        learned = self._feedback.after(batch) if learning else ()
-        self._stale = self._stale or bool(instant)
-        self.fired = learned + self._updates.update(shown)
-        return [*instant.moved, *flows.rule_changes()]
+        moves, changes = self._answer(self._flows.check(events))
+        return [*moves, *changes.listed()]
 
     def check(self, events: Iterable[Event]) -> None:
         """Raise the InputError that `apply` would, and change nothing."""
         self._flows.check(events)
 
-    def prepare(self, events: Iterable[Event]) -> Batch:
-        """`check`, keeping its work for the next `apply`. Not public: a replay gives the batch to its meter too."""
-        return self._flows.check(events)
-
     def recompute(self) -> list[RuleChange]:
         """The periodic recomputation."""
-        self._feedback.fade()
-        self.fired, self._stale = self._updates.recompute(), False
-        return self._flows.rule_changes()
+        return self._recompute().listed()
 
     def adopt(self, rules: Mapping[str, float]) -> list[RuleChange]:
         """Take these rules as the ones in force, and return the changes from them: none, if they fit and satisfy."""
@@ -163,8 +147,26 @@ class Manager(FlowView):
             carried._updates.recall(self._updates.memory())  # it may hold something for each link
         carried._feedback.recall(self._feedback.memory())
         carried._stale = self._stale
-        moves = [decision for decision in carried.apply(batch) if not isinstance(decision, RuleChange)]
+        moves, _ = carried._answer(batch)
         return carried, [*moves, *_differences(self.rules, carried.rules)]
+
+    def _answer(self, batch: Batch) -> tuple[list[Reroute], Changes]:
+        flows = self._flows
+        shown = self._updates.shown(batch)
+        if learning := bool(batch.measures or self._feedback):
+            self._feedback.before(batch)
+        instant = flows.apply(batch)
+        if batch.capacities:
+            flows.make_rules_fit(batch.capacities)
+        learned = self._feedback.after(batch) if learning else ()
+        self._stale = self._stale or bool(instant)
+        self.fired = learned + self._updates.update(shown)
+        return instant.moved, flows.rule_changes()
+
+    def _recompute(self) -> Changes:
+        self._feedback.fade()
+        self.fired, self._stale = self._updates.recompute(), False
+        return self._flows.rule_changes()
 
     def __contains__(self, flow: object) -> bool:
         return flow in self._flows.slots
@@ -174,6 +176,23 @@ class Manager(FlowView):
 
     def __repr__(self) -> str:
         return f"<Manager: {registry.name_of(self._control.algorithm)} controls {self.controlled} of {len(self)} flows>"
+
+
+class ColumnManager(Manager):
+    """Decides as any manager, and answers in columns: a replay makes no object for each of millions of rule changes."""
+
+    @property
+    def slots(self) -> Mapping[str, int]:
+        return self._flows.slots
+
+    def answer(self, events: Iterable[Event]) -> tuple[Batch, list[Reroute], Changes]:
+        """`apply`. The batch is the events' net effect."""
+        batch = self._flows.check(events)
+        return batch, *self._answer(batch)
+
+    def answer_period(self) -> Changes:
+        """`recompute`."""
+        return self._recompute()
 
 
 def _class_name(algorithm: str | type) -> tuple[bool, str]:

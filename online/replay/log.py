@@ -4,33 +4,25 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any, assert_never
+from typing import IO, Any
 
 import numpy as np
 import orjson
 import structlog
 
 from online.files import join_path
-from online.model import (
-    Change,
-    ClearRate,
-    Decision,
-    Event,
-    Join,
-    Leave,
-    LinkDown,
-    LinkUp,
-    Measure,
-    Reroute,
-    SetCapacity,
-    SetRate,
-)
+from online.model import Change, Event, Join, Leave, LinkDown, LinkEvent, Measure, Reroute, SetCapacity
 from online.model.folder import EVENT_LOG, PATHS, RULES, TIMELINE, TIMELINE_COLUMNS
 from online.replay.player import Readings
+from online.sharing.compiler import Floats
+from online.sharing.flows import Changes
+from online.sharing.table import NO_RULE
 
-Step = tuple[float, Sequence[Event] | None, Sequence[str], Sequence[Decision]]
+Step = tuple[float, Sequence[Event] | None, Sequence[str], Sequence[Reroute], Changes]
 """A time; its events, or None for a recomputation; the update rules that fired; and what was decided."""
 _NEEDS_QUOTES = re.compile(r'[",\r\n]').search
+_ACTIONS = np.array(["set", "clear"], object)
+_NOTHING: tuple[dict[str, float], list[str]] = {}, []
 
 
 class Log:
@@ -54,59 +46,50 @@ class FolderLog(Log):
         self._logger = structlog.wrap_logger(events, [_json_lines], structlog.make_filtering_bound_logger(0), dict)
 
     def steps(self, steps: Sequence[Step]) -> None:
-        records, rows, rates = [], [], []
-        for time, events, fired, decisions in steps:
+        records = []
+        stamps: list[str] = []
+        flows: list[str] = []
+        rates: list[float] = []
+        for time, events, fired, moves, changes in steps:
             record = {"event": "recompute", "time": time} if events is None else self._instant(time, events)
-            new: dict[str, float] = {}
-            cleared: list[str] = []
+            new, cleared = _split(changes) if changes.flows else _NOTHING
             record["fired"], record["set"], record["cleared"] = fired, new, cleared
             records.append(record)
-            stamp = repr(time + self._delay) if decisions else ""
-            for decision in decisions:
-                match decision:
-                    case SetRate():
-                        new[decision.flow] = decision.rate
-                        rows += stamp, decision.flow, "set"
-                        rates.append(decision.rate)
-                    case ClearRate():
-                        cleared.append(decision.flow)
-                        rows += stamp, decision.flow, "clear"
-                        rates.append(np.nan)
-                    case Reroute():
-                        self._log_paths(f"{time!r},{_quoted(decision.flow)},{_quoted(join_path(decision.path))}\n")
-                    case _:
-                        assert_never(decision)
+            if changes.flows:
+                stamps += [repr(time + self._delay)] * len(changes.flows)
+                flows += changes.flows
+                rates += changes.rates
+            for move in moves:
+                self._log_paths(f"{time!r},{_quoted(move.flow)},{_quoted(join_path(move.path))}\n")
         if records:
             self._logger.info("steps", records=records)
-        flows = rows[1::3]
+        clears = (numbers := np.fromiter(rates, np.float64, len(rates))) == NO_RULE
         quoted = map(_quoted, flows) if _NEEDS_QUOTES("".join(flows)) else flows
-        _write_columns(self._rules, rows[::3], quoted, rows[2::3], _numbers(rates))
+        actions = _ACTIONS[clears.view(np.uint8)].tolist()
+        _write_columns(self._rules, stamps, quoted, actions, _numbers(np.where(clears, np.nan, numbers)))
 
     def readings(self, readings: Readings) -> None:
         if readings.times:
             counts = orjson.dumps(np.column_stack(readings[1:]), option=orjson.OPT_SERIALIZE_NUMPY)
-            _write_columns(self._timeline, _numbers(readings.times), counts.decode()[2:-2].split("],["))
+            _write_columns(self._timeline, _numbers(np.array(readings.times)), counts.decode()[2:-2].split("],["))
 
     def _instant(self, time: float, events: Sequence[Event]) -> dict[str, Any]:
         """Connections, measurements and links are named only by an instant that has any."""
         record: dict[str, Any] = {"event": "instant", "time": time, "joins": {}, "changes": {}, "leaves": []}
         for event in events:
-            match event:
-                case Join():
-                    record["joins"][event.flow] = float(event.demand)
-                    if event.connections != 1:
-                        record.setdefault("connections", {})[event.flow] = int(event.connections)
-                case Leave():
-                    record["leaves"].append(event.flow)
-                case Change():
-                    record["changes"][event.flow] = float(event.demand)
-                case Measure():
-                    record.setdefault("measures", {})[event.flow] = float(event.rate)
-                case LinkDown() | LinkUp() | SetCapacity():
-                    record.setdefault("links", []).append(_link_record(event))
-                    self._log_paths("")
-                case _:
-                    assert_never(event)
+            if isinstance(event, Join):
+                record["joins"][event.flow] = float(event.demand)
+                if event.connections != 1:
+                    record.setdefault("connections", {})[event.flow] = int(event.connections)
+            elif isinstance(event, Leave):
+                record["leaves"].append(event.flow)
+            elif isinstance(event, Change):
+                record["changes"][event.flow] = float(event.demand)
+            elif isinstance(event, Measure):
+                record.setdefault("measures", {})[event.flow] = float(event.rate)
+            else:
+                record.setdefault("links", []).append(_link_record(event))
+                self._log_paths("")
         return record
 
     def _log_paths(self, rows: str) -> None:
@@ -126,7 +109,21 @@ def open_log(folder: Path | None, delay: float) -> Iterator[Log]:
         yield Log() if folder is None else FolderLog(folder, delay, files)
 
 
-def _link_record(event: LinkDown | LinkUp | SetCapacity) -> dict[str, Any]:
+def _split(changes: Changes) -> tuple[dict[str, float], list[str]]:
+    """The rules set, and the flows cleared. An id that passes on within an instant can be in both."""
+    pairs = zip(changes.flows, changes.rates, strict=True)
+    if NO_RULE not in changes.rates:
+        return dict(pairs), []
+    new, cleared = {}, []
+    for flow, rate in pairs:
+        if rate == NO_RULE:
+            cleared.append(flow)
+        else:
+            new[flow] = rate
+    return new, cleared
+
+
+def _link_record(event: LinkEvent) -> dict[str, Any]:
     link = {"src": event.src, "dst": event.dst, "oneway": bool(event.oneway)}
     if isinstance(event, SetCapacity):
         return {"event": "capacity", **link, "capacity": float(event.capacity)}
@@ -142,12 +139,11 @@ def _write_columns(file: IO[str], *columns: Any) -> None:
         file.write(f"{text}\n")
 
 
-def _numbers(values: Sequence[float]) -> list[str]:
+def _numbers(values: Floats) -> list[str]:
     """As `repr` writes them, and NaN as nothing. orjson is five times as fast, and differs only in its exponents."""
-    array = np.array(values, np.float64)
-    texts = orjson.dumps(array, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1].replace("null", "").split(",")
-    for place in np.flatnonzero((abs(array) < 1e-4) | (abs(array) >= 1e16)).tolist():
-        texts[place] = repr(values[place])
+    texts = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1].replace("null", "").split(",")
+    for place in np.flatnonzero((abs(values) < 1e-4) | (abs(values) >= 1e16)).tolist():
+        texts[place] = repr(values.item(place))
     return texts[: len(values)]
 
 

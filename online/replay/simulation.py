@@ -3,7 +3,7 @@
 import gc
 import math
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from enum import IntEnum
@@ -15,18 +15,21 @@ from time import perf_counter
 import simpy
 from simpy.events import EventPriority
 
-from online.manager import Manager, Schedule
-from online.model import Decision, InputError, LinkEvent, Measure, Network, Reroute, Timed
+from online.manager import Schedule
+from online.manager.manager import ColumnManager
+from online.model import InputError, LinkEvent, Measure, Network, Timed
 from online.model.measures import Measures
 from online.replay.durations import Durations
 from online.replay.log import Log, Step, open_log
-from online.replay.meter import Meter, Placement
+from online.replay.meter import Meter, Plans
 from online.replay.player import Readings
 from online.settings import Control
+from online.sharing.flows import Changes
 
 Process = Generator[simpy.Event, object, None]
 _LATEST = 1e18
 _PROGRESS_SECONDS = 0.1
+_YOUNG_OBJECTS = 50_000
 
 
 class Phase(IntEnum):
@@ -69,28 +72,31 @@ def replay(
     """
     if not 0 <= delay <= _LATEST:
         raise InputError(f"the delay is {delay!r}. Give a number of seconds from 0 to {_LATEST:g}.")
-    manager, schedule = Manager(network, **asdict(control)), Schedule(period, drift)
-    with open_log(folder, float(delay)) as log, _older_objects_frozen():
+    manager, schedule = ColumnManager(network, **asdict(control)), Schedule(period, drift)
+    with open_log(folder, float(delay)) as log, _rare_collections():
         return Simulation(manager, control, schedule, float(delay), log, progress).run(trace)
 
 
 @contextmanager
-def _older_objects_frozen() -> Iterator[None]:
+def _rare_collections() -> Iterator[None]:
     """A full garbage collection over everything that Numba loads would take as long as 2,000 events."""
-    ours = not gc.get_freeze_count()
-    if ours:
-        gc.freeze()
+    if gc.get_freeze_count():  # another replay, or the program that calls us, has seen to it
+        yield
+        return
+    thresholds = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(thresholds[0] and _YOUNG_OBJECTS)
     try:
         yield
     finally:
-        if ours:
-            gc.unfreeze()
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()
 
 
 class Simulation:
     def __init__(
         self,
-        manager: Manager,
+        manager: ColumnManager,
         control: Control,
         schedule: Schedule,
         delay: float,
@@ -103,8 +109,8 @@ class Simulation:
         self.ended = False
         self.events = self.instants = self.recomputations = self.local_changes = self.periodic_changes = 0
         self.fired: Counter[str] = Counter()
-        self.kinds: Counter[type] = Counter()
-        self.decisions, self.recompute_seconds, self.reroutes = Durations(), 0.0, 0
+        self.link_events = self.measurements = self.reroutes = 0
+        self.decisions, self.recompute_seconds = Durations(), 0.0
         self.steps: list[Step] = []
         self.step_seconds: list[float] = []
 
@@ -119,8 +125,8 @@ class Simulation:
             **measured,
             events=self.events,
             instants=self.instants,
-            link_events=sum(count for kind, count in self.kinds.items() if issubclass(kind, LinkEvent)),
-            measurements=sum(count for kind, count in self.kinds.items() if issubclass(kind, Measure)),
+            link_events=self.link_events,
+            measurements=self.measurements,
             reroutes=self.reroutes,
             rule_changes=changes,
             rule_changes_local=self.local_changes,
@@ -145,7 +151,8 @@ class Simulation:
                 )
                 raise InputError(f"the time {time!r} s {problem}.", rows[0].origin)
             last = float(time)
-            yield Until(self.env, last, Phase.EVENTS)
+            if self.env.peek() <= last:  # instants with nothing between them take one turn of the clock
+                yield Until(self.env, last, Phase.EVENTS)
             self.answer(last, rows)
             if self.progress is not None and (now := perf_counter()) > report:
                 self.progress(self.events)
@@ -160,18 +167,21 @@ class Simulation:
         events, due = [row.event for row in rows], schedule.due
         try:
             began = perf_counter()
-            batch = manager.prepare(events)
-            decisions = manager.apply(batch)
+            batch, moves, changes = manager.answer(events)
             self.step_seconds.append(perf_counter() - began)
             schedule.note_instant(time, manager)
         except InputError as error:
             raise error.at(rows[error.index or 0].origin) from None
         self.events += len(events)
         self.instants += 1
-        self.steps.append((time, events, manager.fired, decisions))
+        self.reroutes += len(moves)
+        self.local_changes += len(changes.flows)
+        if batch.unusual:
+            self.link_events += sum(isinstance(event, LinkEvent) for event in events)
+            self.measurements += sum(isinstance(event, Measure) for event in events)
+        self.steps.append((time, events, manager.fired, moves, changes))
         meter.advance(time)
-        meter.apply(batch)
-        self.local_changes += self.send(time, decisions)
+        self.send(time, meter.apply(batch, manager.slots), changes)
         if schedule.due != due and schedule.due is not None:
             self.env.process(self.recomputation(schedule.due))
 
@@ -180,41 +190,39 @@ class Simulation:
         if self.ended or self.schedule.due != time:
             return
         began = perf_counter()
-        changes = self.manager.recompute()
+        changes = self.manager.answer_period()
         self.recompute_seconds += perf_counter() - began
         self.schedule.note_recomputation(self.manager)
         self.recomputations += 1
-        self.steps.append((time, None, self.manager.fired, changes))
+        self.periodic_changes += len(changes.flows)
+        self.steps.append((time, None, self.manager.fired, (), changes))
         self.meter.advance(time)
-        self.periodic_changes += self.send(time, changes)
+        self.send(time, [], changes)
 
-    def send(self, time: float, decisions: Sequence[Decision]) -> int:
-        """Return how many of the decisions change a rule. The moves come first."""
-        changes = len(decisions)
-        if decisions:
-            if isinstance(decisions[0], Reroute):
-                moves = sum(isinstance(decision, Reroute) for decision in decisions)
-                self.reroutes, changes = self.reroutes + moves, changes - moves
+    def send(self, time: float, plans: Plans, changes: Changes) -> None:
+        if plans or changes.flows:
             if self.delay:
-                self.env.process(self.delivery(time + self.delay, decisions, self.meter.placements(decisions)))
+                self.env.process(self.delivery(time + self.delay, plans, changes))
             else:
-                self.meter.install(decisions, self.meter.flows)
-        self.meter.read(changes)
-        return changes
+                self.meter.install(plans, changes)
+        self.meter.read(len(changes.flows))
 
-    def delivery(self, time: float, decisions: Sequence[Decision], placements: Mapping[str, Placement]) -> Process:
+    def delivery(self, time: float, plans: Plans, changes: Changes) -> Process:
         """Rules that arrive after the last event are in rules.csv, but no longer measured."""
         yield Until(self.env, time, Phase.DELIVERY)
-        if not self.ended:
+        if self.ended:
+            return
+        if changes.flows or not all(joined for _, _, joined in plans):
             self.meter.advance(time)
-            self.meter.install(decisions, placements)
+            self.meter.install(plans, changes)
             self.meter.read(0)
+        else:  # word of new flows alone changes no rate
+            self.meter.install(plans, changes)
 
     def catch_up(self, readings: Readings) -> None:
         """Count and log the steps since the meter's last batch of readings."""
         steps, self.steps = self.steps, []
-        self.fired.update(chain.from_iterable(fired for _, _, fired, _ in steps))
-        self.kinds.update(map(type, chain.from_iterable(events or () for _, events, _, _ in steps)))
+        self.fired.update(chain.from_iterable(map(itemgetter(2), steps)))
         self.decisions.add(self.step_seconds)
         self.step_seconds.clear()
         self.log.steps(steps)

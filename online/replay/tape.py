@@ -8,37 +8,36 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from online.model import TOLERANCE
+from online.replay.held import Held, enforce, install, plan
 from online.sharing import grants
-from online.sharing.compiler import Indices, kernel
+from online.sharing.compiler import Floats, Indices, kernel
 from online.sharing.maxmin import rate_of, share
 from online.sharing.members import path_of
-from online.sharing.rules import set_rule
 from online.sharing.table import Table, record
 
 WAIT = 0  # -, seconds
 JOIN = 1  # slot, priority, connections
 DEMAND = 2  # slot, demand
-ROUTE = 3  # slot, and where the path starts and ends in `hops`
+ROUTE = 3  # slot, and how many of the tape's next `hops` are its path
 UNROUTE = 4  # slot
 LEAVE = 5  # slot, and which of the tape's accounts it closes
 SETTLE = 6
 MEASURE = 7  # slot, rate, tolerance
-RULE = 8  # slot, rate
-QUEUE = 9  # 1 or -1 queues, and where their ports start and end in `hops`
-JUDGE = 10  # which of the tape's readings
-RESIZE = 11  # which of the tape's changes of capacity; left to Python
+ENFORCE = 8  # slot
+PLAN = 9  # slot, hops as for ROUTE, and 1 if the flow is a new one
+RULES = 10  # where they start in the tape's `slots` and `rates`, and how many they are
+JUDGE = 11  # which of the tape's readings
+RESIZE = 12  # which of the tape's changes of capacity; left to Python
 
 ACCOUNT = record(violation_seconds="f8", overload_seconds="f8", unmet_megabits="f8")
 SHORTFALL = record(flow="u4", violated="?", overloaded="?", unmet="f8")
 LINK_USE = record(
-    queues="i8",
-    queues_max="i8",
     scale="f8",  # the capacity that it began with, over the present one
     granted_megabits="f8",
     granted_peak="f8",
 )
-SWITCH_USE = record(rules="i8", rules_max="i8")
 SUMS = record(
+    hops_read="i8",  # of the present tape
     active="i8",
     controlled="i8",
     violations="i8",
@@ -46,7 +45,6 @@ SUMS = record(
     shortfalls="i8",
     unmet="f8",
     active_max="i8",
-    controlled_max="i8",
     measured_short="i8",
     active_seconds="f8",
     controlled_seconds="f8",
@@ -62,13 +60,14 @@ class Tally(NamedTuple):
     """By slot."""
     shortfalls: Annotated[Any, SHORTFALL]
     links: Annotated[Any, LINK_USE]
-    switches: Annotated[Any, SWITCH_USE]
     sums: Annotated[Any, SUMS]
 
 
 class Tape(NamedTuple):
     rows: Annotated[Any, np.dtype(np.float64), 2]
     hops: Indices
+    slots: Indices
+    rates: Floats
     readings: Annotated[Any, np.dtype(np.int64), 2]
     """Filled in: the flows active, controlled, short and overloaded."""
     accounts: Annotated[Any, ACCOUNT]
@@ -87,18 +86,18 @@ def squeeze(table: Table, flow: int) -> float:
 
 
 @kernel
-def judge(table: Table, tally: Tally) -> None:
+def judge(table: Table, held: Held, tally: Tally) -> None:
     """Note the peaks, and list the flows that get less than they demand."""
     overbooked = False
     for index in range(len(table.links)):
         link, use = table.links[index], tally.links[index]
         overbooked |= link.free < -TOLERANCE * link.capacity
         use.granted_peak = max(use.granted_peak, (link.capacity - link.spare) * use.scale)
-        use.queues_max = max(use.queues_max, use.queues)
-    for switch in tally.switches:
-        switch.rules_max = max(switch.rules_max, switch.rules)
+        held.queues[index].peak = max(held.queues[index].peak, held.queues[index].now)
+    for rules in held.rules:
+        rules.peak = max(rules.peak, rules.now)
     totals, sums = table.totals[0], tally.sums[0]
-    sums.active_max, sums.controlled_max = max(sums.active_max, sums.active), max(sums.controlled_max, sums.controlled)
+    sums.active_max = max(sums.active_max, sums.active)
     count, violations, overloads, unmet = 0, 0, 0, 0.0
     if not share(table) or totals.waiting or totals.capped or totals.routeless or overbooked:
         for flow in range(len(table.flows)):
@@ -115,6 +114,7 @@ def judge(table: Table, tally: Tally) -> None:
                 count += entry.violated | entry.overloaded
     for entry in tally.shortfalls[:count]:
         unmet += entry.unmet
+    sums.controlled = held.rules[len(held.rules) - 1].now
     sums.shortfalls, sums.violations, sums.overloads, sums.unmet = count, violations, overloads, unmet
 
 
@@ -139,23 +139,23 @@ def wait(table: Table, tally: Tally, seconds: float) -> None:
 
 
 @kernel
-def play(table: Table, tally: Tally, tape: Tape, start: int) -> int:
+def play(table: Table, held: Held, tally: Tally, tape: Tape, start: int) -> int:
     """Return the first row that needs Python (a RESIZE, or a ROUTE that lacks room), or else the tape's length."""
     rows, sums = tape.rows, tally.sums[0]
     for row in range(start, len(rows)):
         operation, index, first, second = rows[row, 0], int(rows[row, 1]), rows[row, 2], rows[row, 3]
-        if operation == RULE:
-            set_rule(table, index, first)
-        elif operation == WAIT:
+        if operation == WAIT:
             wait(table, tally, first)
         elif operation == JOIN:
             grants.join(table, index, 0.0, first, second)
+            held.placements[index].unheard += 1
             sums.active += 1
         elif operation == DEMAND:
             grants.change(table, index, first)
         elif operation == ROUTE:
-            if not grants.route(table, index, tape.hops[int(first) : int(second)]):
+            if first and not grants.route(table, index, tape.hops[sums.hops_read : sums.hops_read + int(first)]):
                 return row
+            sums.hops_read += int(first)
         elif operation == UNROUTE:
             grants.unroute(table, index)
         elif operation == LEAVE:
@@ -168,16 +168,21 @@ def play(table: Table, tally: Tally, tape: Tape, start: int) -> int:
             grants.settle(table)
         elif operation == MEASURE:
             sums.measured_short += first < table.flows[index].grant * (1 - second)
-        elif operation == QUEUE:
-            sums.controlled += index
-            for link in tape.hops[int(first) : int(second)]:
-                tally.links[link].queues += index
-                tally.switches[table.links[link].switch].rules += index
+        elif operation == ENFORCE:
+            enforce(table, held, index)
+        elif operation == PLAN:
+            held.placements[index].unheard -= int(second)
+            plan(table, held, index, tape.hops[sums.hops_read : sums.hops_read + int(first)])
+            sums.hops_read += int(first)
+        elif operation == RULES:
+            for place in range(index, index + int(first)):
+                install(table, held, tape.slots[place], tape.rates[place])
         elif operation == JUDGE:
-            judge(table, tally)
+            judge(table, held, tally)
             reading = tape.readings
             reading[index, 0], reading[index, 1] = sums.active, sums.controlled
             reading[index, 2], reading[index, 3] = sums.violations, sums.overloads
         else:
             return row
+    sums.hops_read = 0
     return len(rows)

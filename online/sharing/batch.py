@@ -1,6 +1,6 @@
 """The events of one instant, checked and reduced to their net effect."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from typing import NamedTuple, assert_never
 
 from online.model import (
@@ -20,6 +20,7 @@ from online.model.limits import MAX_CONCURRENT_FLOWS
 from online.sharing.routes import Down, Route, Routes
 
 _VERBS = {Leave: "leaves", Change: "changes its demand", Measure: "is measured"}
+_LATER = Leave | Change | Measure
 
 
 class Arrival(NamedTuple):
@@ -46,9 +47,6 @@ class Batch:
         self.capacities: dict[int, float] = {}
         self.moves: dict[str, Route] = {}
 
-    def __iter__(self) -> Iterator[Event]:
-        return iter(self.events)
-
 
 class Checker:
     def __init__(self, network: Network) -> None:
@@ -57,48 +55,21 @@ class Checker:
     def net(self, events: Iterable[Event], live: Container[str], count: int, down: Down = frozenset()) -> Batch:
         """The net effect on `count` flows that are `live`; or an InputError, whose `index` names the refused event."""
         batch = Batch(list(events), down)
-        leaves, changes, joins = batch.leaves, batch.changes, batch.joins
         for index, event in enumerate(batch.events):
             try:
-                match event:
-                    case Join():
-                        joins[event.flow] = self._admit(event, batch, live, count)
-                    case Leave() | Change() | Measure() if not (
-                        event.flow in joins or (event.flow in live and event.flow not in leaves)
-                    ):
-                        verb = next(verb for kind, verb in _VERBS.items() if isinstance(event, kind))
-                        raise InputError(
-                            f"flow {event.flow!r} {verb} but is not active. Check its id, or let it join first."
-                        )
-                    case Leave():
-                        batch.measures.pop(event.flow, None)
-                        if joins.pop(event.flow, None) is None:
-                            leaves[event.flow] = None
-                            changes.pop(event.flow, None)
-                    case Change() if event.flow in joins:
-                        batch.measures.pop(event.flow, None)
-                        joins[event.flow] = joins[event.flow]._replace(demand=event.demand)
-                    case Change():
-                        batch.measures.pop(event.flow, None)
-                        changes[event.flow] = event.demand
-                    case Measure():
-                        batch.measures[event.flow], batch.unusual = event.rate, True
-                    case LinkDown():
-                        batch.down = batch.down.union(self._pairs(event, batch))
-                    case LinkUp():
-                        batch.down = batch.down.difference(self._pairs(event, batch))
-                    case SetCapacity():
-                        for pair in self._pairs(event, batch):
-                            batch.capacities[self._network.link_indices(pair)[0]] = event.capacity
-                    case _ if not isinstance(event, Event):
-                        raise InputError(f"{event!r} is not an event. Give one such as a Join, a Change or a Leave.")
-                    case _:
-                        assert_never(event)
+                if isinstance(event, Join):
+                    batch.joins[event.flow] = self._admit(event, batch, live, count)
+                elif isinstance(event, _LATER):
+                    _note(event, batch, live)
+                elif isinstance(event, LinkEvent):
+                    self._change_link(event, batch)
+                else:
+                    raise InputError(f"{event!r} is not an event. Give one such as a Join, a Change or a Leave.")
             except InputError as error:
                 raise InputError(error.problem, index=index) from None
         if batch.down is not down:
-            for flow, arrival in joins.items():
-                joins[flow] = arrival._replace(route=self.routes.of(arrival.join, batch.down))
+            for flow, arrival in batch.joins.items():
+                batch.joins[flow] = arrival._replace(route=self.routes.of(arrival.join, batch.down))
         return batch
 
     def _admit(self, join: Join, batch: Batch, live: Container[str], count: int) -> Arrival:
@@ -114,6 +85,32 @@ class Checker:
         except InputError as error:
             raise InputError(f"flow {flow!r}: {error.problem}") from None
 
-    def _pairs(self, event: LinkEvent, batch: Batch) -> list[tuple[str, str]]:
-        batch.unusual = True
-        return self._network.directions(event.src, event.dst, event.oneway)
+    def _change_link(self, event: LinkEvent, batch: Batch) -> None:
+        pairs, batch.unusual = self._network.directions(event.src, event.dst, event.oneway), True
+        match event:
+            case LinkDown():
+                batch.down = batch.down.union(pairs)
+            case LinkUp():
+                batch.down = batch.down.difference(pairs)
+            case SetCapacity():
+                batch.capacities |= {self._network.link_indices(pair)[0]: event.capacity for pair in pairs}
+            case _:
+                assert_never(event)
+
+
+def _note(event: Leave | Change | Measure, batch: Batch, live: Container[str]) -> None:
+    flow, joins = event.flow, batch.joins
+    if not (flow in joins or (flow in live and flow not in batch.leaves)):
+        verb = next(verb for kind, verb in _VERBS.items() if isinstance(event, kind))
+        raise InputError(f"flow {flow!r} {verb} but is not active. Check its id, or let it join first.")
+    batch.measures.pop(flow, None)
+    if isinstance(event, Leave):
+        if joins.pop(flow, None) is None:
+            batch.leaves[flow] = None
+            batch.changes.pop(flow, None)
+    elif isinstance(event, Measure):
+        batch.measures[flow], batch.unusual = event.rate, True
+    elif flow in joins:
+        joins[flow] = joins[flow]._replace(demand=event.demand)
+    else:
+        batch.changes[flow] = event.demand

@@ -1,7 +1,8 @@
 """The live flows of a network, by name: the Python face of the table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,21 @@ class Instant:
         return bool(self.joined or self.leaves or self.increases or self.decreases or self.risen or self.capacities)
 
 
+class Changes(NamedTuple):
+    """Rule changes as columns, which is how a replay meters and logs them. A rate of NO_RULE clears."""
+
+    flows: Sequence[str]
+    slots: Sequence[int]
+    rates: Sequence[float]
+
+    def listed(self) -> list[RuleChange]:
+        pairs = zip(self.flows, self.rates, strict=True)
+        return [ClearRate(flow) if rate == NO_RULE else SetRate(flow, rate) for flow, rate in pairs]
+
+
+NO_CHANGES = Changes((), (), ())
+
+
 class Flows:
     """`slots` maps each flow to its slot, oldest first; `arrivals` says how the flow in each slot joined."""
 
@@ -53,7 +69,7 @@ class Flows:
         self._ids: list[str] = []
         self._by_age: Indices | None = None
         self._vacant: list[int] = []
-        self._cleared: list[RuleChange] = []
+        self._cleared: dict[str, int] = {}
         self._news = np.zeros(0)
         self._controlled = self.table.totals["controlled"]
 
@@ -80,9 +96,6 @@ class Flows:
         return slots[self.table.flows["placed"][slots]] if self.unrouted else slots
 
     def check(self, events: Iterable[Event]) -> Batch:
-        """A batch was checked already: a replay gives the same one to the manager and to the meter."""
-        if type(events) is Batch:
-            return events
         batch = self.checker.net(events, self.slots, len(self.slots), self.down)
         if batch.down is not self.down and batch.down != self.down:
             failed = [self.network.link_indices(pair)[0] for pair in batch.down - self.down]
@@ -169,7 +182,7 @@ class Flows:
             self._detoured.discard(flow)
             self.unrouted.discard(flow)
         if calls.leave(self.table, slot):
-            self._cleared.append(ClearRate(flow))
+            self._cleared[flow] = slot
 
     def set_headroom(self, slot: int, headroom: float) -> None:
         """Count a flow as short unless its share is this many times its grant. For between `apply` and the update."""
@@ -230,15 +243,17 @@ class Flows:
         rates[sharing] = self.table.links["level"][flows["group"][sharing]] * flows["connections"][sharing]
         return rates
 
-    def rule_changes(self) -> list[RuleChange]:
+    def rule_changes(self) -> Changes:
         """The net changes since the last call: first for flows that left, then for the others by age.
 
         Under a budget every rule is cleared before any is set, so that no switch overflows on the way.
         """
-        changes, self._cleared = self._cleared, []
-        if count := calls.send_rules(self.table, self._news):
-            for slot, rule in zip(self.table.found[:count].tolist(), self._news[:count].tolist(), strict=True):
-                changes.append(ClearRate(self._ids[slot]) if rule == NO_RULE else SetRate(self._ids[slot], rule))
-            if self.budgeted:
-                changes.sort(key=lambda change: isinstance(change, SetRate))
-        return changes
+        count, cleared = calls.send_rules(self.table, self._news), self._cleared
+        if not (count or cleared):
+            return NO_CHANGES
+        found, news, self._cleared = self.table.found[:count], self._news[:count], {}
+        if self.budgeted:
+            order = np.argsort(news != NO_RULE, kind="stable")
+            found, news = found[order], news[order]
+        slots, rates = found.tolist(), [NO_RULE] * len(cleared) + news.tolist()
+        return Changes([*cleared, *self.names(slots)], [*cleared.values(), *slots], rates)
