@@ -3,19 +3,20 @@
 from functools import cached_property, lru_cache
 from hashlib import blake2b
 from ipaddress import ip_address, ip_network
+from itertools import repeat
 from socket import AF_INET, AF_INET6, inet_pton
 
 from online.formats import node_names
 from online.formats.rows import Details
 from online.formats.tables.delimited import delimited, find_table
 from online.formats.tables.headings import Fields
-from online.formats.tables.table import Columns, Table
+from online.formats.tables.table import Batch, Columns, Table
 from online.formats.text import streams
 from online.formats.text.source import Source, check_name
 from online.model import InputError, Network
 from online.model.errors import UnsettledError, counted, shown
 
-_CACHED = 1 << 16
+_CACHED = 1 << 14
 _MAPPED = bytes(10) + b"\xff\xff"
 _FIELDS = Fields(
     prefix="prefix subnet network cidr net address ip range", node="node switch router pop site label name"
@@ -31,6 +32,13 @@ def parse_address(text: str) -> bytes | None:
     except (OSError, ValueError):
         return None
     return packed[12:] if packed.startswith(_MAPPED) else packed
+
+
+def are_ipv4(texts: list[str]) -> bool:
+    try:
+        return all(map(inet_pton, repeat(AF_INET), texts))
+    except (OSError, ValueError):
+        return False
 
 
 @lru_cache(_CACHED)
@@ -92,6 +100,13 @@ class Placement:
         if path is not None:
             self._map = PrefixMap(Source(path, streams.opener(path), source.options, source.notes), network)
         self.node = lru_cache(_CACHED)(self._hashed if self._map is None else self._map.node)
+
+    def nodes(self, addresses: list[str], batch: Batch) -> list[str]:
+        """The node of each address. Those that have none are faults of the batch."""
+        if self._map is None and self._network is None:
+            self.node(addresses[0])  # for its note
+            return addresses
+        return batch.read(self.node, addresses, "")
 
     def place(self, details: Details) -> Details:
         """The very same details, if neither end is an address."""

@@ -11,6 +11,8 @@ MAX_ITEMS = 10_000_000
 FREE_ITEMS = 200_000
 ITEMS_A_BYTE = 3
 """How many it may have for each byte of its stored size, beyond `FREE_ITEMS`."""
+FREE_COPIES = 50_000
+"""Rows that are copies of a row nearby, beyond one for each stored byte. Only a compressed file has so many."""
 MAX_UNREADABLE = 100_000
 """Rows that lenient reading skips as unreadable, if they are nine in ten."""
 MAX_NAME = 1_000

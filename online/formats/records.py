@@ -64,7 +64,7 @@ def placed(batches: Iterable[Records], account: Account, network: Network | None
     placement, route_fault = Placement(account.source, network), route_checker(network)
     for records in batches:
         sizes, cells = records.sizes, Batch(records.lines, [])
-        src, dst = (cells.read(placement.node, addresses, "") for addresses in records.nodes)
+        src, dst = (placement.nodes(addresses, cells) for addresses in records.nodes)
         faults: dict[int, tuple[str, InputError | None]] = {}
         for place, error in cells.faults.items():
             if sizes[:, place].any():

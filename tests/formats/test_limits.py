@@ -1,3 +1,4 @@
+import cProfile
 import gzip
 import os
 import random
@@ -6,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from online.formats import limits, read_any, spool
+from online.formats import ReadOptions, limits, read_any, spool
 from online.formats.text import source
 from online.model import limits as model_limits
 from tests.formats import samples
@@ -134,3 +135,50 @@ def test_the_manual_states_the_limits_in_force():
         "Rows are sorted": spool.RUN,
     }
     assert [words for words, limit in stated.items() if f"{words} {limit:,} " not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "filler"),
+    [
+        (samples.TRACE, "\n"),
+        (samples.TRACE, " \r\n# a comment\n"),
+        (samples.TRACE, "time,event,flow,src,dst,demand\n,,,,,\n"),
+        (samples.NFDUMP_OLD, "Summary\n"),
+        (samples.NFDUMP_TEXT, samples.NFDUMP_TEXT.partition("\n")[0] + "\n"),
+        (samples.ZEEK, "#unset_field\t-\n"),
+        (samples.JSON_LINES, "\n"),
+        (samples.SNDLIB, "#\n"),
+        (samples.GML, "#\n"),
+    ],
+    ids=range(9),
+)
+def test_lines_that_say_nothing_are_passed_over_without_a_call_for_each(save, text, filler):
+    def calls(path):
+        profile = cProfile.Profile()
+        assert any(profile.runcall(read_any, path))
+        return sum(entry.callcount for entry in profile.getstats())
+
+    few, many = save(text + filler * 1000), save(text + filler * 50_000)
+    calls(few)
+    assert calls(many) < calls(few) + 10_000
+
+
+def test_an_error_after_many_blank_lines_has_its_line(save):
+    path = save("\n" * 300_000 + samples.TRACE + "# note\r\n" * 50_000 + "9,jump,f,,,\n")
+    assert refusal(trace_of, path).origin.line == 350_007
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("FREE_COPIES", "flow,src,dst,demand\n" + "f,a,b,1\n" * 5000, "copies"),
+        ("FREE_COPIES", "DEMANDS 1\n" + "d 0 1 1\n" * 5000, "copies"),
+        ("FREE_ITEMS", "[" + "{}," * 5000, "limit for its size"),
+        ("FREE_ITEMS", "graph [" + " a 1" * 5000, "limit for its size"),
+        ("MAX_UNREADABLE", samples.TRACE + "x\n" * 5000, "nine in ten"),
+    ],
+    ids=range(5),
+)
+def test_a_small_file_cannot_buy_a_long_reading(save, monkeypatch, name, text, words):
+    monkeypatch.setattr(limits, name, 100)
+    assert words in refusal(read_any, save(gzip.compress(text.encode())), None, ReadOptions(lenient=True)).problem

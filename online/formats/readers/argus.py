@@ -17,7 +17,7 @@ _HEADER = re.compile(r"[ A-Za-z]* {3}SrcAddr [ A-Za-z]*")
 
 
 def probe(source: Source) -> Content | None:
-    for number, line in source.head[:10]:
+    for number, line in source.head:
         if len(line) < 2000 and _HEADER.fullmatch(line) and "StartTime" in line:
             headings = renamed(source, line.split())
             syntax = "text" if exporter_of(headings).name == "argus" else "csv"

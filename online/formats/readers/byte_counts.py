@@ -38,7 +38,6 @@ class ByteCounts:
         for name in set(SIZES) - set(self.names):
             columns.found.pop(name, None)
         self._units = {name: self._unit(name) for name in self.names}
-        self._readers = {name: lru_cache(4096)(partial(self._count, unit)) for name, unit in self._units.items()}
         self._read_rate: Callable[[str], float] = lru_cache(256)(self._sampling_rate)
 
     def read(self, batch: Batch, cells: dict[str, list[str]]) -> tuple[Floats, dict[str, Floats]]:
@@ -114,17 +113,20 @@ class ByteCounts:
         return size
 
     def _column(self, name: str, batch: Batch, cells: list[str]) -> Floats:
-        counts = plain_numbers(cells, self._columns.numbers, 1e15) if self._units[name] == 1 else None
-        return np.rint(batch.read(self._readers[name], cells, math.nan) if counts is None else counts)
+        bare = self._units[name]
+        counts = plain_numbers(cells, self._columns.numbers, 1e15) if bare == 1 else None
+        if counts is None:
+            counts = np.array(batch.read(partial(self._count, None if bare == 1 else bare), cells, math.nan))
+        return np.rint(counts)
 
-    def _count(self, bare: Fraction, text: str) -> float:
+    def _count(self, bare: Fraction | None, text: str) -> float:
         """A count may have a unit of its own. nfdump's text scales large ones by powers of 1000: '1.6 M'."""
+        if bare is None and text.isdecimal() and len(text) < 25:
+            return float(text)
         if is_missing(text.strip()):
             return math.nan
-        if bare == 1 and text.isascii() and text.isdigit() and len(text) < 25:
-            return float(text)
         number, suffix = self._columns.numbers.split(text) or ("", "")
-        unit = units.size_unit(suffix) if suffix else bare
+        unit = units.size_unit(suffix) if suffix else bare or units.ONE
         if not number or unit is None or not 0 <= (count := scaled(number, unit)) < _MOST:
             raise InputError(f"the byte count {shown(text)} cannot be read. Write a number from 0 up, or 1.5 MB.")
         return count

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from online.formats import limits
-from online.formats.addresses import parse_address
+from online.formats.addresses import are_ipv4, parse_address
 from online.formats.readers import packets
 from online.formats.readers.byte_counts import ByteCounts
 from online.formats.readers.content import Content
@@ -35,7 +35,6 @@ from online.model.limits import MAX_RATE
 from online.settings import units
 from online.settings.reading import DEFAULTS
 
-_CACHED = 1 << 16
 _FAULTS = ("zero_durations", "missing_durations", "wrapped_durations")
 _OVERFLOWED = re.compile(r"-?[0-9]+d +-?[0-9]+:|-[0-9]+:")
 """What nfdump prints for a duration that is negative, or beyond its count of days."""
@@ -109,10 +108,8 @@ class _Reader:
         self._unit = columns.time_unit("duration") or units.ONE
         self._fallback = self._source.options.fallback_duration
         self._bin = self._bin_length()
-        self._duration = lru_cache(_CACHED)(self._read_duration)
+        self._duration = lru_cache(4096)(self._read_duration)
         self._protocol = lru_cache(512)(partial(packets.read_protocol, columns))
-        self._port = lru_cache(_CACHED + 1)(self._read_port)
-        self._address = lru_cache(_CACHED)(packets.read_address)
         self._ask_of_unused()
         columns.note_ignored()
 
@@ -210,12 +207,11 @@ class _Reader:
         def either(name: str, other: str) -> list[str]:
             if name not in self._columns.found or other not in self._columns.found:
                 return cells[name if name in self._columns.found else other]
-            return [second if first in ("", "0.0.0.0") and second else first for first, second in pairs(name, other)]
+            pairs = zip(cells[name], cells[other], strict=True)
+            return [second if first in ("", "0.0.0.0") and second else first for first, second in pairs]
 
-        def pairs(name: str, other: str) -> Iterator[tuple[str, str]]:
-            return zip(cells[name], cells[other], strict=True)
-
-        ends = [batch.read(self._address, either(name, f"{name}6"), "") for name in ("src_ip", "dst_ip")]
+        ends = [either(name, f"{name}6") for name in ("src_ip", "dst_ip")]
+        ends = [column if are_ipv4(column) else batch.read(packets.read_address, column, "") for column in ends]
         protocols = batch.read(self._protocol, either("ip_protocol", "protocol"), None)
         ports = [cells["src_port"], cells["dst_port"]]
         if not set(protocols).isdisjoint(packets.PORTLESS):
@@ -224,7 +220,15 @@ class _Reader:
                 for column in ports
             ]
         services = batch.read(_service, cells["service"], None)
-        return [protocols, *ends, *(batch.read(self._port, column, None) for column in ports), services]
+        return [protocols, *ends, *(self._ports(batch, column) for column in ports), services]
+
+    def _ports(self, batch: Batch, cells: list[str]) -> list[int | None]:
+        digits = "".join(cells)
+        if digits.isdecimal() and max(map(len, cells)) < 6:
+            ports = [int(cell) if cell else None for cell in cells]
+            if max(filter(None, ports), default=0) <= 65535:
+                return ports
+        return batch.read(self._read_port, cells, None) if digits else [None] * len(cells)
 
     def _read_port(self, text: str) -> int | None:
         if text[:1].isalpha() and self._exporter.name == "argus":

@@ -59,8 +59,7 @@ def _layout(grid: matrices.Grid, header: list[str], below: list[list[str]]) -> _
     if len(header) > 2 and (name_rows(header[1:]) or not header[0]) and any(map(_NUMBER.match, _values(rows))):
         return _Layout(grid, header, header[0], header[1:], True) if header[0] or any(labels) else None
     if header[0] and all(map(_is_value, labels)) and len(set(header)) == len(header) == width:
-        diagonal = [row[place : place + 1] for place, row in enumerate(rows[:width])]
-        square = len(rows) == min(width, _SAMPLED_ROWS) and not any("".join(cell).strip("0.,-NAa") for cell in diagonal)
+        square = len(rows) == min(width, _SAMPLED_ROWS) and matrices.is_hollow(rows)
         return _Layout(grid, header, "", header, False) if square else None
     return None
 

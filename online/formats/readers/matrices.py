@@ -39,7 +39,7 @@ class Grid:
         lines.skip_to(self.top)
         values = 0
         for number, line in lines:
-            if (values := values + 10 + line.count(self.separator)) > 20 * self.source.most_lines:
+            if (values := values + line.count(self.separator)) > 20 * self.source.most_lines:
                 raise self.source.too_many_items()
             yield number, line.lstrip(MARK).rstrip("\r\n")
 
@@ -79,12 +79,15 @@ def probe(source: Source) -> Content | None:
     if height == width + 1 and _counts_columns(grid):
         grid, height = Grid(source, grid.top + 1, grid.separator), width
     flat = math.isqrt(width) ** 2 == width
-    if not flat and height % width:
+    if not flat and (height % width or (height > width and not (source.options.matrix or _is_hollow(grid, width)))):
         return None
 
     def read(account: Account, network: Network | None) -> Iterator[Row]:
         is_flat = flat and (bool(height % width) or _is_flat(grid, width, height, network))
         size = math.isqrt(width) if is_flat else width
+        if not (is_flat or source.options.matrix or source.options.demand_unit or _is_hollow(grid, width)):
+            problem = "numbers with a diagonal that is not 0 are ambiguous: a square matrix, or a table with no header."
+            source.ask(f"{problem} Pass --matrix square, or add a header such as src,dst,demand.", "it is a matrix")
         account.by_id, account.format = True, "flat-matrices" if is_flat else "square-matrix"
         interval = spacing(account, several=is_flat or height > width, unit_needed=is_flat)
         return series_rows(_matrices(grid, width, nodes_in_order(size, source, network), interval, account), account)
@@ -106,6 +109,18 @@ def _counts_columns(grid: Grid) -> bool:
     return row == list(map(str, range(len(row))))
 
 
+def _is_hollow(grid: Grid, width: int) -> bool:
+    """Whether the first square of numbers has nothing on its diagonal."""
+    with suppress(InputError):
+        return is_hollow([grid.split(line) for _, line in islice(grid.lines(), width)])
+    return False
+
+
+def is_hollow(rows: list[list[str]]) -> bool:
+    diagonal = (row[place] for place, row in enumerate(rows) if place < len(row))
+    return all(cells.is_missing(cell) or not cell.strip("0.,eE+") for cell in diagonal)
+
+
 def _is_flat(grid: Grid, width: int, height: int, network: Network | None) -> bool:
     """For numbers whose shape allows both: the setting decides, or else the topology's count of nodes."""
     source, side = grid.source, math.isqrt(width)
@@ -113,8 +128,7 @@ def _is_flat(grid: Grid, width: int, height: int, network: Network | None) -> bo
         return source.options.matrix == "flat"
     if network is not None and len(network.nodes) in (side, width):
         return len(network.nodes) == side
-    rows = enumerate(grid.split(line, width) for _, line in islice(grid.lines(), width))
-    if height == width or not any("".join(row[place : place + 1]).strip("0.,e+") for place, row in rows):
+    if height == width or _is_hollow(grid, width):
         source.ask(
             f"the {height:,} lines of {width:,} numbers are ambiguous: square, where each is a row of a "
             f"{width} × {width} matrix, or flat, where each is a whole {side} × {side} matrix. "

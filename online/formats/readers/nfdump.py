@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import repeat
+from operator import contains
 
 from online.formats.readers import flow_records
 from online.formats.readers.content import Content
@@ -27,11 +29,10 @@ _PROSE = r"Summary:|Time window:|Total (?:flows|records)|Sys:|No match|Aggregate
 _IDLE = idle_lines(rf"(?:{COMMENT}|[ ]*+(?:{_PROSE}))")
 _AS_SPACES = str.maketrans(",;|\t", "    ")
 _PADDED_MILLIS = re.compile(r"(?<=:\d\d\.) +")
-_TIGHTENED = {" <-> ": " ", " -> ": " "} | {f" {scale}{end}": f"{scale}{end}" for scale in "MGT" for end in " \n"}
 
 
 def probe(source: Source) -> Content | None:
-    headers = ((number, line) for number, line in source.head[:100] if len(line) < 5000 and _HEADER.fullmatch(line))
+    headers = ((number, line) for number, line in source.head if len(line) < 5000 and _HEADER.fullmatch(line))
     start, header = next(headers, (0, _DEFAULT))
     if not start and not _ROW.match(source.opening.partition("\n")[0]):
         return None
@@ -59,13 +60,14 @@ def _scan(titles: list[str], table: Table) -> Iterator[Piece]:
         if "Src IP" in text or "Summary" in text:
             return None
         text = join_dates(text.translate(_AS_SPACES))
-        for loose, tight in _TIGHTENED.items():
-            text = text.replace(loose, tight)
+        text = text.replace("<->", "").replace("->", "")
+        for scale in filter(text.__contains__, "MGT"):
+            text = text.replace(f" {scale} ", f"{scale} ").replace(f" {scale}\n", f"{scale}\n")
         columns = split_plain(text, " ", len(titles), range(len(titles)))
         if columns is None:
             return None
-        ends = {place: list(zip(*map(_ends, columns[place]), strict=True)) for place, half in halves if half == 0}
-        return [columns[place] if half is None else list(ends[place][half]) for place, half in wanted]
+        ends = {place: _all_ends(columns[place]) for place, half in halves if half == 0}
+        return [columns[place] if half is None else ends[place][half::2] for place, half in wanted]
 
     def singly(number: int, line: str) -> Piece | None:
         if "Src IP" in line and _HEADER.fullmatch(line):
@@ -83,6 +85,14 @@ def _scan(titles: list[str], table: Table) -> Iterator[Piece]:
     lines = table.source.lines(idle=_IDLE)
     lines.skip_to(table.line or 0)
     return in_blocks(lines, at_once, singly)
+
+
+def _all_ends(values: list[str]) -> list[str]:
+    """Addresses and ports by turns."""
+    parts = ":".join(values).split(":")
+    if len(parts) == 2 * len(values) and all(map(contains, values, repeat(":"))):
+        return parts
+    return [part for value in values for part in _ends(value)]
 
 
 def _ends(value: str) -> list[str]:

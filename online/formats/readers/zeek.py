@@ -17,7 +17,7 @@ _USUALLY_UNSET = frozenset(["-", "(empty)"])
 
 
 def probe(source: Source) -> Content | None:
-    for number, line in source.head[:100]:
+    for number, line in source.head:
         if line.startswith(_FIELDS) and len(line) > len(_FIELDS):
             names = _names(line)
             if flow_records.lacking(headings := renamed(source, names)):

@@ -15,7 +15,7 @@ from online.model.errors import counted, shown
 _TITLE_LINES = 100
 _COMMENT = r"[ ]*+(?:#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|//|```)"
 """A spreadsheet's error in a first cell is no comment."""
-_DATE_GAP = re.compile(r" (?=\d\d:\d\d)(?<=[-/]\d\d )")
+_DATE_GAP = re.compile(r" (?<=[-/]\d\d )(?=\d\d:\d\d)")
 
 
 def find_table(source: Source, score: Callable[[list[str]], int]) -> Table | None:
@@ -67,7 +67,7 @@ def in_blocks(
     while text := lines.rest():
         if columns := at_once(text):
             rows = range(lines.number + 1, lines.number + 1 + len(columns[0]))
-            lines.drop_rest(len(rows))
+            lines.take_rest(len(rows))
             yield Batch(rows, columns)
             continue
         block = lines.blocks_done

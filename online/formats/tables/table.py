@@ -198,7 +198,7 @@ def numbers_of(source: Source, separator: str | None, others: Callable[[], Itera
     decimal = source.options.decimal
     if separator is None:
         return Numbers(decimal if decimal == "point" else None, tuple, points_are_decimal=True)
-    bare_commas = separator == "," and decimal != "comma" and not any('"' in line for _, line in source.head)
+    bare_commas = separator == "," and decimal != "comma" and b'"' not in source.first_bytes
     return Numbers(decimal, others, doubt_points=separator == ";", points_are_decimal=bare_commas)
 
 

@@ -24,17 +24,24 @@ def count_lines(text: str, start: int = 0, end: int | None = None) -> int:
 
 
 class Lines:
-    """Yields each line that is not idle, with its number and its line end. `passed` sees the idle text."""
+    """Yields each line that is not idle, with its number and its line end.
 
-    def __init__(self, blocks: Iterator[str], idle: str, passed: Callable[[str], None] | None) -> None:
+    `passed` sees the idle text. `repeated` is told how many of the other lines so far have been copies of one nearby.
+    """
+
+    def __init__(
+        self, blocks: Iterator[str], idle: str, passed: Callable[[str], None] | None, repeated: Callable[[int], None]
+    ) -> None:
         self.number = 0
         """Of the last line that was taken or passed."""
         self.blocks_done = 0
         self._blocks = blocks
         self._text, self._at = "", 0
         self._patterns = [idle]
-        self._passed = passed
-        self.forget()
+        self._passed, self._repeated = passed, repeated
+        self._seen: set[str] = set()
+        self._copies = 0
+        self._idle = re.compile(f"(?:{idle})*+")
 
     def __iter__(self) -> "Lines":
         return self
@@ -44,11 +51,23 @@ class Lines:
             raise StopIteration
         line = self._take(_LINE)
         self.number += 1
+        if line in self._seen:
+            self._copies += 1
+            self._repeated(self._copies)
+        self._seen.add(line)
         return self.number, line
 
     def rest(self) -> str:
         """What is left of the block, from the next line that is not idle. It is empty at the end of the text."""
         return self._text[self._at :] if self._pass_idle() else ""
+
+    def take_rest(self, lines: int) -> None:
+        """`drop_rest` for lines that were read. They are searched for copies if the last one is a copy."""
+        last = self._text[self._text.rfind("\n", 0, -1) + 1 :]
+        if self._text.find(last, self._at, len(self._text) - len(last)) >= 0:
+            self._copies += lines + 1 - len(set(self._text[self._at :].split("\n")))
+            self._repeated(self._copies)
+        self.drop_rest(lines)
 
     def drop_rest(self, lines: int) -> None:
         """Go past the rest of the block, which has this many lines."""
@@ -79,11 +98,6 @@ class Lines:
             self._patterns.append(re.escape(line.rstrip("\r\n")) + r"(?:\r\n?|\n)")
             self._idle = re.compile(f"(?:{'|'.join(self._patterns)})*+")
 
-    def forget(self) -> None:
-        """Undo `ignore`."""
-        del self._patterns[1:]
-        self._idle = re.compile(f"(?:{self._patterns[0]})*+")
-
     def _pass_idle(self) -> bool:
         while self._fill():
             if not (idle := self._take(self._idle)):
@@ -96,6 +110,7 @@ class Lines:
     def _fill(self) -> bool:
         if self._at == len(self._text):
             self._text, self._at = next(self._blocks, ""), 0
+            self._seen.clear()
         return bool(self._text)
 
     def _take(self, pattern: re.Pattern[str]) -> str:

@@ -12,6 +12,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
+from itertools import islice
 
 from online.files import marked_encoding
 from online.formats import limits
@@ -24,6 +25,9 @@ from online.settings.reading import ReadOptions, is_encoding
 BLOCK = 1 << 17
 """Characters that are read at a time."""
 _HEAD = 1 << 17
+_HEAD_LINES = 300
+_COMMENTS = 3000
+"""Characters that the head keeps from each end of a run of comments."""
 _MOST_NAMED = 60
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.:-]{1,40})")
 _UNDECODED = re.compile("[\ud800-\udfff]")
@@ -89,22 +93,31 @@ class Source:
 
     @cached_property
     def head(self) -> list[tuple[int, str]]:
-        """The first lines that are not blank, with their numbers, to recognise the format by. The last may be cut."""
+        """The first lines that are not blank, with their numbers, to recognise the format by. The last may be cut.
+
+        Of a long run of comments, it has the first and the last.
+        """
         with self._refusing_undecodable():
             text = codecs.getincrementaldecoder(self.encoding)("surrogateescape").decode(self.first_bytes)
-        lines = self._numbered(self._repaired(text), 1)
-        if len(self.first_bytes) == _HEAD and (idle := _IDLE.match(text)) and idle.end() > len(text) / 2:
-            later = self.lines(limits.MAX_MATRIX_LINE)
-            text, first = later.rest(), later.number + 1
-            later.drop_rest(count_lines(text))
-            lines = [line for line in lines[:100] if line[0] < first] + self._numbered(text[:_HEAD], first)
-            lines += self._numbered(later.rest()[:_HEAD], later.number + 1) if len(text) < _HEAD else []
-        return lines
+        mostly_idle = len(self.first_bytes) == _HEAD and (idle := _IDLE.match(text)) and idle.end() > len(text) / 2
+        blocks = self.blocks(limits.MAX_MATRIX_LINE) if mostly_idle else iter([self._repaired(text) + "\n"])
+        found: list[tuple[int, str]] = []
 
-    @staticmethod
-    def _numbered(text: str, first: int) -> list[tuple[int, str]]:
-        lines = (line.lstrip(MARK) for line in _LINE_END.split(text)[::2])
-        return [(number, line) for number, line in enumerate(lines, first) if line.strip()]
+        def keep_comments(idle: str) -> None:
+            if text := idle.strip():
+                first = lines.number - count_lines(idle.lstrip()) + 1
+                top, bottom = (_LINE_END.split(part)[::2] for part in (text[:_COMMENTS], text[-_COMMENTS:]))
+                kept = dict(enumerate(bottom[1:], first + count_lines(text) + 2 - len(bottom)))
+                kept = dict(enumerate(top, first)) | kept
+                filled = [(number, line.lstrip(MARK)) for number, line in kept.items() if line.lstrip(MARK).strip()]
+                found.extend(filled if len(filled) <= 60 else filled[:30] + filled[-30:])
+
+        lines, size = Lines(blocks, idle_lines(), keep_comments, lambda _: None), 0
+        for number, line in islice(lines, _HEAD_LINES):
+            found.append((number, line.lstrip(MARK)[:_HEAD].rstrip("\r\n")))
+            if (size := size + len(line)) > _HEAD:
+                break
+        return found
 
     @cached_property
     def opening(self) -> str:
@@ -113,10 +126,14 @@ class Source:
         return "\n".join(line for line in lines if not line.startswith(COMMENT_MARKS))
 
     @cached_property
+    def _stored_size(self) -> int:
+        with streams.refusing_damage(self.name), self.opener() as raw:
+            return raw.seek(0, io.SEEK_END)
+
+    @cached_property
     def most_lines(self) -> int:
         """How many lines or items of it may be parsed one by one. A small file cannot buy a long parse."""
-        with streams.refusing_damage(self.name), self.opener() as raw:
-            return limits.FREE_ITEMS + limits.ITEMS_A_BYTE * raw.seek(0, io.SEEK_END)
+        return limits.FREE_ITEMS + limits.ITEMS_A_BYTE * self._stored_size
 
     @property
     def most_items(self) -> int:
@@ -146,7 +163,14 @@ class Source:
     def lines(
         self, limit: int | None = None, idle: str = idle_lines(), passed: Callable[[str], None] | None = None
     ) -> Lines:
-        return Lines(self.blocks(limit), idle, passed)
+        return Lines(self.blocks(limit), idle, passed, self._check_copies)
+
+    def _check_copies(self, copies: int) -> None:
+        if copies > limits.FREE_COPIES and copies > (most := limits.FREE_COPIES + self._stored_size):
+            raise self.error(
+                f"over {most:,} of its rows are copies of others, the limit for its size. "
+                "If you trust it, decompress it yourself."
+            )
 
     def content_lines(self, limit: int | None = None) -> Iterator[tuple[int, str]]:
         """The lines that are neither blank nor comments, trimmed."""
