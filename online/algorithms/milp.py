@@ -53,7 +53,8 @@ class Milp:
         self._bottlenecks: list[Terms] = [[] for _ in self._slots]
         for link, members in sorted(crossing.items()):
             self._add_link(link, members)
-        headrooms = self._table.totals["headroom"][0] * self._table.flows["headroom"][self._slots]
+        totals, records = self._table.totals[0], self._table.flows[self._slots]
+        headrooms = totals["headroom"] * records["headroom"] * (1 + totals["hop_margin"] * (records["hops"] - 1))
         margins = ((headrooms - 1) * self._grants).tolist()
         for x, u, margin, bottlenecks in zip(self._x, self._u, margins, self._bottlenecks, strict=True):
             self._rows.append(([(x, 1.0), *bottlenecks], 1.0, 1.0))  # Eq. 4

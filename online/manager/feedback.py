@@ -51,7 +51,7 @@ class Feedback:
     """`limited` holds the rate that each limited flow got under its rule."""
 
     def __init__(self, flows: Flows, control: Control) -> None:
-        self._flows, self._enough, self._margin = flows, 1 - control.tolerance, 1 + control.margin
+        self._flows, self._control, self._enough = flows, control, 1 - control.tolerance
         self.limited: dict[str, float] = {}
         self._lessons: dict[str, Lesson] = {}
         self._low_readings: dict[str, int] = {}
@@ -126,7 +126,7 @@ class Feedback:
             elif flow not in self.limited or not _near(rate, self.limited[flow], grant):
                 self._low_readings.pop(flow, None)
                 self.limited.pop(flow, None)
-                self._learn(flow, predicted / max(rate, grant * _LEAST_READING) / self._margin, loads)
+                self._learn(flow, predicted / max(rate, grant * _LEAST_READING), loads)
 
     def _note_low_under_rule(self, flow: str, rate: float) -> None:
         self._low_readings[flow] = min(self._low_readings.get(flow, 0) + 1, _LOW_READINGS)
@@ -136,7 +136,9 @@ class Feedback:
             self.limited[flow] = rate
 
     def _learn(self, flow: str, headroom: float, loads: "_Loads") -> None:
-        slot, table = self._flows.slots[flow], self._flows.table
+        """The margins give a part of the headroom already."""
+        slot, table, control = self._flows.slots[flow], self._flows.table, self._control
+        headroom /= (1 + control.margin) * (1 + control.hop_margin * (int(table.flows["hops"][slot]) - 1))
         if flow not in self._lessons or headroom > table.flows["headroom"][slot]:
             joined = int(table.totals["joined"][0])
             headroom = max(headroom * _SAFETY, 1.0)

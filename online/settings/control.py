@@ -54,6 +54,12 @@ class Control(Settings):
         "How far an uncontrolled flow's fair share must exceed its grant.",
         within(0, 100, "the margin is {:.0%}. Give one from 0% to 10000%, such as 20%."),
     )
+    hop_margin: float = setting(
+        0.0,
+        forms.SHARE,
+        "A further margin for each link of a flow's path after the first.",
+        within(0, 100, "the hop margin is {:.0%}. Give one from 0% to 10000%, such as 20%."),
+    )
     effort: int | None = setting(
         None,
         forms.WHOLE,

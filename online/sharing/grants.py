@@ -51,7 +51,8 @@ def charge(table: Table, flow: int, grant: float) -> None:
         link.spare, link.spare_error = exchange(link.spare, link.spare_error, record.grant, grant)
         link.touched = table.totals[0].instant
     table.totals[0].capped += int(0 <= record.rule < grant) - int(0 <= record.rule < record.grant)
-    record.grant, record.need = grant, grant * record.headroom / record.connections
+    headroom = record.headroom * (1 + table.totals[0].hop_margin * (record.hops - 1))
+    record.grant, record.need = grant, grant * headroom / record.connections
     if record.rule == NO_RULE:
         set_claim(table, flow, grant)
 

@@ -29,7 +29,7 @@ def record(**fields: str) -> np.dtype[np.void]:
 FLOW = record(
     group="i4",  # the link taken to be an uncontrolled flow's bottleneck; NONE for any other slot
     hops="i4",
-    need="f8",  # the fair share that satisfies it: grant × headroom / connections
+    need="f8",  # the fair share that satisfies it: grant × headroom × (1 + hop margins) / connections
     age="i8",  # a smaller number joined earlier
     rule="f8",  # the controlled rate, or NO_RULE
     grant="f8",
@@ -81,6 +81,7 @@ LINK = record(
 ROW_ENTRY = record(link="u4", connections="f8")
 TOTALS = record(
     headroom="f8",  # 1 + margin
+    hop_margin="f8",
     instant="i8",
     joined="i8",
     marks="i8",
@@ -132,6 +133,7 @@ def empty_table(network: Network, control: Control) -> Table:
     if control.switch_budget is not None:
         totals["ruled_hops"] = 1 if control.enforce == "edge" else len(links)
     totals["headroom"], totals["instant"] = 1 + control.margin, 1
+    totals["hop_margin"] = control.hop_margin
     keys = -(-len(links) // LANES) * LANES - (-len(links) // BLOCK)
     nothing = np.zeros(0, np.uint32)
     return Table(

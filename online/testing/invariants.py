@@ -123,9 +123,10 @@ def none_is_short(
         spent = len(rules) == control.rule_budget or any(held[node] == control.switch_budget for node in switches)
         if spent and name not in rules:
             continue
+        headroom = (1 + control.margin) * (1 + control.hop_margin * len(oracle.flows[name].hops[1:]))
         if rate < grants[name] * (1 - TOLERANCE):
             yield f"flow {name!r} is below its grant: it gets {float(rate)!r} of {grants[name]!r}"
-        elif name not in rules and rate < grants[name] * (1 + control.margin) * (1 - TOLERANCE):
+        elif name not in rules and rate < grants[name] * headroom * (1 - TOLERANCE):
             yield f"uncontrolled flow {name!r} lacks the margin: it gets {float(rate)!r} for {grants[name]!r}"
 
 

@@ -25,6 +25,8 @@ from tests.core import plain
         ("lean", 20, {"effort": 2000, "margin": 0.2, "change_cost": 0}),
         ("lean", 10, {"effort": 200, "updates": "full"}),
         ("lean", 10, {"effort": 200, "updates": "none"}),
+        ("jfsrd", 10, {"hop_margin": 0.2}),
+        ("lean", 10, {"effort": 200, "margin": 0.1, "hop_margin": 0.3}),
         ("greedy", 10, {}),
         ("greedy", 10, {"rule_budget": 4, "switch_budget": 2, "enforce": "edge"}),
         ("baseline", 10, {"margin": 0.2}),
