@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from online.model import (
+    AlgorithmError,
     Change,
     ClearRate,
     InputError,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from online.manager import FlowControl, FlowRate, Manager, Solution, solve
 
 __all__ = [
+    "AlgorithmError",
     "Change",
     "ClearRate",
     "FlowControl",

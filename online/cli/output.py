@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 
@@ -53,9 +53,13 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of (done, total). The bar shows on a terminal alone, and goes when the work ends."""
+    """Yields a function of (done, total). The bar shows on a terminal alone, and goes when the work ends.
+
+    What a user's algorithm prints meanwhile goes to standard error, and so stays out of the results.
+    """
     if not sys.stderr.isatty():
-        yield lambda done, total: None
+        with redirect_stdout(sys.stderr):
+            yield lambda done, total: None
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress

@@ -3,7 +3,7 @@
 Each pass tries to do without parts of one kind, in large runs first. The passes repeat until none of them helps.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +12,7 @@ from itertools import pairwise
 from online.model import Event, FlowEvent, InputError, Join, Network
 from online.testing.checker import Checker, InvariantError
 from online.testing.counterexample import Restart, Step
+from online.testing.oracle import Hop
 
 Case = tuple[Network, list[Step]]
 Parts = tuple[Iterable[Hashable], Callable[[Collection[Hashable]], Case]]
@@ -21,7 +22,7 @@ Parts = tuple[Iterable[Hashable], Callable[[Collection[Hashable]], Case]]
 def shrink(failure: InvariantError, new_checker: Callable[[Network], Checker]) -> InvariantError:
     before = None
     while before != (before := (failure.network.links, failure.steps)):
-        for parts_of in _flows, _steps, _events, _details, _links, _flows_with_room:
+        for parts_of in _flows, _steps, _events, _details, _links, _routing, _room, _flows_with_room:
             parts, without = parts_of(failure.network, failure.steps)
             listed, dropped = list(parts), set[Hashable]()
             size = len(listed)
@@ -53,14 +54,38 @@ def _flows_with_room(network: Network, steps: list[Step]) -> Parts:
     lives, without_flows = _flows(network, steps)
 
     def without(gone: Collection[Hashable]) -> Case:
-        left = {(link.src, link.dst): link.capacity or 0.0 for link in network.links}
-        for life, join in zip(lives, joins, strict=True):
-            for hop in pairwise(join.path or network.route(join.src, join.dst, flow=join.flow)):
-                left[hop] -= join.demand * (life in gone)
-        links = [replace(link, capacity=float(f"{max(left[link.src, link.dst], 0):.12g}")) for link in network.links]
-        return Network(links, routing=network.routing), without_flows(gone)[1]
+        freed = _asked(network, (join for life, join in zip(lives, joins, strict=True) if life in gone))
+        return _resized(network, lambda hop, capacity: max(capacity - freed[hop], 0)), without_flows(gone)[1]
 
     return lives, without
+
+
+def _room(network: Network, steps: list[Step]) -> Parts:
+    """The capacity that no join asks for. On a full link, fewer flows make the same fault."""
+    asked = _asked(network, (event for event in _places(steps).values() if isinstance(event, Join)))
+
+    def without(gone: Collection[Hashable]) -> Case:
+        return _resized(network, lambda hop, capacity: min(capacity, asked[hop]) if hop in gone else capacity), steps
+
+    return list(asked), without
+
+
+def _asked(network: Network, joins: Iterable[Join]) -> dict[Hop, float]:
+    asked = defaultdict[Hop, float](float)
+    for join in joins:
+        for hop in pairwise(join.path or network.route(join.src, join.dst, flow=join.flow)):
+            asked[hop] += join.demand
+    return asked
+
+
+def _resized(network: Network, size: Callable[[Hop, float], float]) -> Network:
+    sizes = {(link.src, link.dst): size((link.src, link.dst), link.capacity or 0.0) for link in network.links}
+    return network.with_capacities({hop: float(f"{capacity:.12g}") for hop, capacity in sizes.items()})
+
+
+def _routing(network: Network, steps: list[Step]) -> Parts:
+    plain = Network([replace(link, weight=None) for link in network.links])
+    return {network.routing} - {plain.routing}, lambda gone: (plain, steps)
 
 
 def _steps(network: Network, steps: list[Step]) -> Parts:

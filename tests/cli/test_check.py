@@ -62,7 +62,7 @@ def test_a_pass_counts_what_was_tried_and_writes_nothing(check):
 def test_the_printed_command_replays_to_the_short_flow(check, f2arm, name):
     done = check(name, "--out", "a fault")
     assert "is below its grant" in done.stdout and done.stdout.splitlines()[-1] in Path("a fault/fault.txt").read_text()
-    assert len(Path("a fault/trace.csv").read_text().splitlines()) < 12
+    assert len(Path("a fault/trace.csv").read_text().splitlines()) < 9
     assert json.loads(replayed(f2arm, done, "--json").stdout)["violation_seconds"] >= 1
 
 

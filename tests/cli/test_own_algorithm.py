@@ -1,5 +1,6 @@
 """A class of the user's, in solve, run and tune."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -30,6 +31,11 @@ class Overbooking:
     def solve(self, flows):
         flows.control("f1", -1)
 
+class Chatty(Largest):
+    def solve(self, flows):
+        print("solving")
+        super().solve(flows)
+
 class Needy(Largest):
     def __init__(self, argument):
         pass
@@ -59,6 +65,14 @@ def figures(summary):
 def test_a_file_or_a_module_solves_as_greedy_does(result, name):
     own, greedy = (result("solve", *FLAGS[:4], "--algorithm", each) for each in (name, "greedy"))
     assert (own["algorithm"], own["flows"]) == (name, greedy["flows"]) and own["controlled"]
+
+
+@pytest.mark.parametrize(
+    "command", [["solve", FIG1], ["run", FIG1], ["tune", FIG1, "--jobs", 1], ["check", "--examples", 1]]
+)
+def test_what_a_class_prints_stays_out_of_the_json(f2arm, command):
+    done = f2arm(*command, "--algorithm", "mine.py:Chatty", "--json")
+    assert json.loads(done.stdout) and "solving" in done.stderr
 
 
 def test_a_comparison_gives_each_class_a_folder_and_is_drawn_again(f2arm, result):

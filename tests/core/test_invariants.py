@@ -1,6 +1,7 @@
 """The invariants hold for every algorithm, and each of them can fail."""
 
 from dataclasses import replace
+from typing import get_args
 
 import hypothesis
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from online import Change, Join, Leave, Manager, Network
 from online.algorithms.greedy import Greedy
 from online.algorithms.jfsrd import Jfsrd
-from online.model import ClearRate, LinkDown, LinkUp, Reroute, SetCapacity
+from online.model import ClearRate, Event, LinkDown, LinkUp, Reroute, SetCapacity
 from online.testing import Checker, InvariantError, check, instants, networks
 from online.testing.shrinking import shrink
 from tests.core import plain
@@ -31,7 +32,6 @@ from tests.core import plain
         ("greedy", 10, {"rule_budget": 4, "switch_budget": 2, "enforce": "edge"}),
         ("baseline", 10, {"margin": 0.2}),
         ("exact", 5, {"effort": 0, "margin": 0.2, "steps": 8}),
-        ("tcp", 10, {}),
     ],
     ids=str,
 )
@@ -91,6 +91,12 @@ def test_a_policy_passes_if_it_repairs_until_nobody_is_short_and_sees_only_the_e
     assert (Join, 2) in seen
     with pytest.raises(InvariantError, match="below its grant"):
         check(policy=hasty, examples=1000)
+
+
+def test_the_check_draws_every_kind_of_event():
+    tallies = []
+    check("tcp", examples=6, progress=tallies.append)
+    assert {kind.__name__ for kind in get_args(Event)} | {"recomputation", "restart"} == tallies[0].counts.keys()
 
 
 @hypothesis.settings(max_examples=30, deadline=None, database=None, derandomize=True)
