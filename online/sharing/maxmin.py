@@ -67,7 +67,7 @@ def fill(table: Table, stop_when_short: bool) -> int:
     """Set each link's level. Return the first link that leaves a flow short, or NONE."""
     links, totals = table.links, table.totals[0]
     totals.solves += 1
-    totals.solved = False
+    totals.solved, totals.last_bottleneck = False, NONE
     keys = table.keys[: -(-len(links) // LANES) * LANES]
     bounds = table.keys[len(keys) :]
     for index in range(len(links)):
@@ -92,6 +92,7 @@ def fill(table: Table, stop_when_short: bool) -> int:
             if stop_when_short:
                 return short
         link.level, link.solve = level, totals.solves
+        link.previous, totals.last_bottleneck = totals.last_bottleneck, bottleneck
         if link.grouped != link.unfrozen:
             gather(table, bottleneck)
         for entry in table.rows[link.row_start : link.row_start + link.row_size]:

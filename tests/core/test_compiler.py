@@ -10,7 +10,7 @@ from online import Change, Join, Leave, LinkDown, LinkUp, Manager, Measure, Netw
 nodes = list("abcdef")
 network = Network.from_links((nodes[n - 1], nodes[n], 200) for n in range(6))
 link = network.links[0]
-for algorithm, settings in ("jfsrd", {}), ("lean", {}), ("baseline", {}):
+for algorithm, settings in ("jfsrd", {}), ("lean", {}), ("lean", {"rule_budget": 2}), ("baseline", {}):
     rng, manager = random.Random(1), Manager(network, algorithm, effort=20, **settings)
     print(manager.apply(Join(f"f{n}", *rng.sample(nodes, 2), rng.uniform(1, 35)) for n in range(30)))
     for event in (

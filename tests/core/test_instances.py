@@ -33,6 +33,22 @@ def test_tcp_and_the_baseline_match_and_jfsrd_is_near(shared):
         assert controlled(network, joins, "jfsrd") == pytest.approx(int(reference["jfsrd"]), rel=0.1)
 
 
+@pytest.mark.parametrize(
+    ("instance", "greedily"),
+    [
+        ("columbus-1500-0", {50: 13.87, 150: 8.46, 300: 3.72, 450: 1.22}),
+        ("columbus-1500-1", {50: 17.83, 150: 9.04, 300: 3.22, 450: 0.58}),
+    ],
+)
+def test_lean_leaves_less_unmet_under_a_budget_than_a_greedy_choice(shared, instance, greedily):
+    [(_, network, joins)] = snapshots(shared, instance)
+    for budget, percent in greedily.items():
+        solution = solve(network, joins, "lean", rule_budget=budget)
+        unmet = sum(max(flow.demand - flow.rate, 0) for flow in solution.flows)
+        assert solution.controlled == budget
+        assert 100 * unmet / sum(join.demand for join in joins) < percent
+
+
 @pytest.mark.parametrize("prefix", ["claranet-30", *(f"claranet-60-{number}" for number in range(6))])
 def test_exact_proves_each_optimum(shared, prefix):
     for reference, network, joins in snapshots(shared, prefix):

@@ -16,6 +16,7 @@ from online.algorithms.lean import annealing, repair, start
 from online.algorithms.lean.search import Search, new_search
 from online.model import Event
 from online.sharing.compiler import compiled_together
+from online.sharing.table import NO_RULE
 
 _begin, _anneal, _finish, _control_fewest, _raise_capped, _relieve = compiled_together(
     annealing.begin, annealing.anneal, annealing.finish, start.control_fewest, repair.raise_capped, repair.relieve
@@ -30,15 +31,21 @@ _SMALL = 150
 """With this many flows half the steps may raise rules. That pays among few flows, and only crowds a large search."""
 _EVENTS_PER_EFFORT = 10_000
 """So many events earn the effort of one whole solve for their own instants, and twice that for the recomputation."""
+_TRIAL_STEPS = 20
+"""About what it costs, among few flows, to try a rule on another flow under a full budget."""
+_FEW_SHORT, _UPHEAVAL = 8, 0.1
+"""Under a full budget, an instant tries to satisfy everyone only if so few are short, or this share of flows moved."""
 
 
 class Lean:
     link_events = True  # it reads no events, so none need be rewritten for it
+    obeys_budgets = True
 
     def __init__(self) -> None:
         self._scratch: Search | None = None
         self._searches = self._events = 0
         self._upheaval = 0.0
+        self._rationed = False
 
     def solve(self, flows: FlowControl) -> None:
         self._searches = 0
@@ -49,6 +56,12 @@ class Lean:
         raising = int(steps * _SMALL**2 / (_SMALL**2 + count**2))
         self._search(steps - raising)
         self._search(raising, raising=True)
+        if self._over_budget():
+            trimmed = self._ration(steps // 2), self.flows.table.flows["rule"].copy()
+            self.flows.release_all()
+            if self._ration(steps // 2) >= trimmed[0]:
+                self.flows.set_rules(trimmed[1])
+                self._rationed = not self.flows.share()
 
     def update(self, flows: FlowControl, events: Sequence[Event]) -> tuple[str, ...]:
         """Control flows only while someone is short, then drop the nearby rules that are no longer worth having."""
@@ -57,18 +70,27 @@ class Lean:
         self._events += count
         self._upheaval = min(count / max(len(flows.live.slots), 1), 1.0)
         self._prepare(flows, flows.settings.change_cost)
-        repaired = self.repair()
-        controlled = self.flows.controlled
-        self._search(min(self._earned(count), self._whole_effort), nearby=True)
-        return ("repair",) * repaired + ("release",) * (self.flows.controlled < controlled) or ("keep",)
+        steps = min(self._earned(count), self._whole_effort)
+        if not self._rationed or self._upheaval > _UPHEAVAL or len(self.flows.short()) <= _FEW_SHORT:
+            repaired = self.repair()
+            controlled = self.flows.controlled
+            self._search(steps, nearby=True)
+            if not self._over_budget():
+                return ("repair",) * repaired + ("release",) * (self.flows.controlled < controlled) or ("keep",)
+            self._return_to_standing()
+        self._ration(steps)
+        return ("ration",)
 
     def recompute(self, flows: FlowControl) -> None:
         """From the rules that stand. The result never controls more flows than they do, once repaired."""
         self._prepare(flows, flows.settings.change_cost)
         self.repair()
         self._adopt_if_better(self._start_from_configurations)
-        self._search(min(2 * self._earned(self._events or len(self.flows.slots)), self._whole_effort))
+        self._search(steps := min(2 * self._earned(self._events or len(self.flows.slots)), self._whole_effort))
         self._events = 0
+        if self._over_budget():
+            self._return_to_standing()
+            self._ration(steps)
 
     def repair(self) -> bool:
         """Control flows until nobody is short. Return whether anybody was."""
@@ -78,10 +100,41 @@ class Lean:
         return _relieve(table, self._space.candidates) or capped
 
     def memory(self) -> dict[str, Any]:
-        return {"searches": self._searches, "events": self._events, "upheaval": self._upheaval}
+        return {
+            "searches": self._searches,
+            "events": self._events,
+            "upheaval": self._upheaval,
+            "rationed": self._rationed,
+        }
 
     def recall(self, memory: dict[str, Any]) -> None:
         self._searches, self._events, self._upheaval = memory["searches"], memory["events"], memory["upheaval"]
+        self._rationed = memory.get("rationed", False)
+
+    def _over_budget(self) -> bool:
+        self._rationed = self.flows.budgeted and not self.flows.within_budgets()
+        return self._rationed
+
+    def _return_to_standing(self) -> None:
+        """Control, at their grants, just the flows whose rules the switches hold."""
+        flows = self.flows.table.flows
+        self.flows.set_rules(np.where(flows["sent"] == NO_RULE, NO_RULE, flows["grant"]))
+
+    def _ration(self, steps: int) -> float:
+        """Spend the budgets where they do most good, and return the demand left unmet."""
+        from online.algorithms.lean.rationing import Rationing  # most runs need not compile it
+
+        rationing = Rationing(self.flows)
+        rationing.fit()
+        rationing.swap(
+            -(-steps // (_TRIAL_STEPS + len(self.flows.slots) // 100)), 2 * self._change_cost, self._next_seed()
+        )
+        self._rationed = not self.flows.share()
+        return rationing.unmet()
+
+    def _next_seed(self) -> int:
+        self._searches += 1
+        return (self.control.seed * 1_000_003 + self._searches) % 2**63
 
     def _start_greedily(self) -> None:
         self.flows.release_all()
@@ -111,10 +164,8 @@ class Lean:
     def _search(self, steps: int, nearby: bool = False, raising: bool = False) -> None:
         if not self.flows.controlled:
             return
-        self._searches += 1
         table, space = self.flows.table, self._space
-        seed = (self.control.seed * 1_000_003 + self._searches) % 2**63
-        _begin(table, space, nearby, self._change_cost, self._caution, seed)
+        _begin(table, space, nearby, self._change_cost, self._caution, self._next_seed())
         try:
             for spent in range(0, steps, _STRETCH):
                 if time.monotonic() > self._deadline:
