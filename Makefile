@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 VIRTUAL_MACHINE := openvswitch-switch iproute2 ethtool iperf3 qemu-system-x86 busybox-static cpio kmod
+install = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq && apt-get install -y -qq --no-install-recommends $(1); }
 
-.PHONY: docs demo test check bench opendaylight
+.PHONY: docs demo test check bench opendaylight test-kernel test-packets
 
 demo: $(VENV)/.installed
 	$(BIN)/f2arm run scenarios/steady-churn.toml --compare tcp,jfsrd,lean --out out/demo
@@ -12,9 +13,17 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 opendaylight: $(VENV)/.installed-dev
-	dpkg -s $(VIRTUAL_MACHINE) >/dev/null 2>&1 || { apt-get update -qq && apt-get install -y -qq --no-install-recommends $(VIRTUAL_MACHINE); }
+	$(call install,$(VIRTUAL_MACHINE))
 	F2ARM_ODL_DATAPATH=netdev $(BIN)/pytest tests/opendaylight
 	$(BIN)/python -m tests.opendaylight.packets
+
+test-kernel: $(VENV)/.installed
+	$(call install,$(VIRTUAL_MACHINE))
+	$(BIN)/python -m benchmarks.kernel_datapath
+
+test-packets: $(VENV)/.installed
+	$(call install,g++ libns3-dev)
+	$(BIN)/python -m benchmarks.packets --ns3 $(if $(SEEDS),--seeds $(SEEDS))
 
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

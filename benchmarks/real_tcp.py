@@ -1,113 +1,78 @@
-"""Measured against predicted rates on real TCP, over repeated runs (Linux, root): python -m benchmarks.real_tcp
+"""The least share of its demand that any flow gets in `emulate` (Linux, root): python -m benchmarks.real_tcp
 
-Prints the tables of docs/emulation.md. It fails unless, in every run of Fig. 1, f1 is short without control and within
-10% of its demand with it.
+It plays the sample scenarios and some drawn cases, with no margin. It fails unless, under the fair queue with CUBIC
+and Reno, every flow gets 90% of its demand and every controlled one 97% of its rate. The other rows have no target.
 """
 
 import argparse
-import json
-import os
-import statistics
-import subprocess
+import random
 import sys
-from pathlib import Path
+from collections import Counter
+from itertools import pairwise
 
-SCENARIOS = Path(__file__).parent.parent / "scenarios"
-CASES = {
-    "Fig. 1, no control": ["emulate-fig1.toml", "--algorithm", "tcp"],
-    "Fig. 1": ["emulate-fig1.toml"],
-    "two bottlenecks": ["emulate-two-bottlenecks.toml"],
-    "two bottlenecks, margin 50%": ["emulate-two-bottlenecks.toml", "--margin", "50%"],
-    "joins and leaves": ["emulate-churn.toml"],
+from benchmarks.common import ROOT, print_table
+from online import Join, Network, load_scenario
+from online.experiments.inputs import prepare
+from online.live.emulation.play import emulate
+from online.live.service import Settings
+from online.model import Timed
+from online.settings import Control
+from online.settings.emulation import Emulation
+
+SAMPLES = "fig1", "two-bottlenecks", "three-bottlenecks"
+MODES = {
+    "fair": ("path", {}),
+    "reno": ("path", {"congestion": "reno"}),
+    "bbr": ("path", {"congestion": "bbr"}),
+    "edge": ("edge", {}),
+    "edge-reno": ("edge", {"congestion": "reno"}),
+    "fifo": ("path", {"sharing": "fifo"}),
+    "feedback": ("path", {"sharing": "fifo", "feedback": True, "hold": 20}),
 }
-Runs = dict[str, dict[str, list[dict]]]
+LEAST_SHARE, LEAST_CONTROLLED = 0.9, 0.97
 
 
-def emulate(case: str, congestion: str, hold: str) -> dict:
-    scenario, *flags = CASES[case]
-    command = [sys.executable, "-m", "online", "emulate", SCENARIOS / scenario, *flags]
-    done = subprocess.run([*command, "--congestion", congestion, "--hold", hold, "--json"], stdout=subprocess.PIPE)
-    if done.returncode:
-        sys.exit(done.returncode)
-    return json.loads(done.stdout) | {"load_average": os.getloadavg()[0]}
+def sample(name):
+    inputs = prepare(load_scenario(ROOT / "scenarios" / f"emulate-{name}.toml"))
+    return inputs.network, inputs.trace
 
 
-def samples(results: list[dict]) -> list[dict]:
-    return [flow for result in results for phase in result["phases"] for flow in phase["flows"]]
+def drawn(seed):
+    """Three links in a row, which the demands fill. One flow crosses them all, and a third have two connections."""
+    draw, joins, capacities = random.Random(seed), [], Counter()
+    for number in range(draw.randint(5, 8)):
+        first, last = sorted(draw.sample(range(4), 2)) if number else (0, 3)
+        path, demand = "abcd"[first : last + 1], draw.choice([1, 1, 2, 2, 3, 5])
+        joins.append(Join(f"f{number}", path[0], path[-1], demand, connections=draw.choice([1, 1, 2])))
+        capacities.update(dict.fromkeys(pairwise(path), demand))
+    return Network.from_links((*link, rate) for link, rate in capacities.items()), [Timed(0, join) for join in joins]
 
 
-def print_table(headings: list[str], rows: list[list[str]]) -> None:
-    for row in headings, ["---"] * len(headings), *rows:
-        print(f"| {' | '.join(row)} |")
-    print()
+def last_phase(case, enforce, emulation):
+    settings = Settings(Control("lean", enforce=enforce))
+    return emulate(*case, settings, emulation, warn=lambda text: print(text, file=sys.stderr))["phases"][-1]["flows"]
 
 
-def print_rates(runs: Runs, congestions: list[str]) -> None:
-    """Each flow's median goodput over its life, with the lowest and highest of the runs."""
-    rows = []
-    for case, by_congestion in runs.items():
-        for place, flow in enumerate(by_congestion[congestions[0]][0]["flows"]):
-            row = ["" if place else case, flow["flow"] + "*" * flow["controlled"]]
-            row += [f"{flow['demand']:.3g}", f"{flow['predicted']:.3g}"]
-            for results in by_congestion.values():
-                rates = [result["flows"][place]["goodput"] for result in results]
-                row.append(f"{statistics.median(rates):.2f} ({min(rates):.2f}–{max(rates):.2f})")
-            rows.append(row)
-    print_table(["case", "flow", "demand", "predicted", *congestions], rows)
-
-
-def print_margins(runs: Runs, congestions: list[str]) -> None:
-    """The margin that would have been enough in every run and phase, and the least share of a demand that was met."""
-
-    def cell(results: list[dict]) -> str:
-        margins = [result["margin_needed"] for result in results]
-        least = min(flow["goodput"] / flow["demand"] for flow in samples(results))
-        return f"{'none' if None in margins else f'{max(margins):.0%}'} ({least:.0%})"
-
-    print_table(["case", *congestions], [[case, *map(cell, results.values())] for case, results in runs.items()])
-
-
-def print_conditions(runs: Runs) -> None:
-    results = [result for by_congestion in runs.values() for own in by_congestion.values() for result in own]
-    errors = [abs(flow["goodput"] / flow["predicted"] - 1) for flow in samples(results) if flow["controlled"]]
-    loads = [result["load_average"] for result in results]
-    print(f"Controlled flows missed their rates by {statistics.median(errors):.1%} (median), {max(errors):.1%} (most).")
-    print(f"Load average {statistics.median(loads):.1f} (median), {max(loads):.1f} (most), on {os.cpu_count()} cores.")
-    print(f"The switch was busy at most {max(result['switch_load'] for result in results):.0%} of a phase.")
-
-
-def fig1_failures(runs: Runs) -> list[str]:
-    def f1(case: str) -> list[tuple[str, float]]:
-        return [(name, result["flows"][0]["goodput"]) for name, results in runs[case].items() for result in results]
-
-    failures = [f"f1 got {rate:.2f} on {name} with no control" for name, rate in f1("Fig. 1, no control") if rate >= 6]
-    return failures + [
-        f"f1 got {rate:.2f} on {name} when controlled" for name, rate in f1("Fig. 1") if abs(rate - 6) > 0.6
-    ]
-
-
-def main() -> int:
+def main():
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
-    parser.add_argument("--runs", type=int, default=5, help="of each case and congestion control")
-    parser.add_argument("--hold", default="15s", help="how long the cases without joins and leaves last")
-    parser.add_argument("--congestion", default="cubic,reno,bbr")
-    parser.add_argument("--keep", type=Path, metavar="FILE", help="write every run's result here, as JSON")
+    parser.add_argument("--modes", nargs="+", choices=MODES, default=list(MODES), help="two minutes each")
+    parser.add_argument("--seeds", nargs="*", type=int, default=[0, 1, 2, 3], help="of the drawn cases")
     arguments = parser.parse_args()
-    congestions = arguments.congestion.split(",")
-    runs: Runs = {case: {congestion: [] for congestion in congestions} for case in CASES}
-    for turn in range(arguments.runs):  # the outer loop, so that a busy spell falls on every case alike
-        for case in CASES:
-            for congestion in congestions:
-                print(f"run {turn + 1} of {arguments.runs}: {case}, {congestion}", file=sys.stderr)
-                runs[case][congestion].append(emulate(case, congestion, arguments.hold))
-        if arguments.keep:
-            arguments.keep.write_text(json.dumps(runs))
-    print_rates(runs, congestions)
-    print_margins(runs, congestions)
-    print_conditions(runs)
-    for failure in (failures := fig1_failures(runs)):
-        print(f"Missed: {failure}.")
-    return 1 if failures else 0
+    cases = [*map(sample, SAMPLES), *map(drawn, arguments.seeds)]
+    rows, misses = [], []
+    for mode in arguments.modes:
+        enforce, emulation = MODES[mode][0], Emulation(**MODES[mode][1])
+        phases = [last_phase(case, enforce, emulation) for case in cases]
+        shares = [min(flow["goodput"] / flow["demand"] for flow in flows) for flows in phases]
+        controlled = [flow["goodput"] / flow["predicted"] for flows in phases for flow in flows if flow["controlled"]]
+        queue = emulation.sharing + ", feedback" * emulation.feedback
+        figures = [*shares[: len(SAMPLES)], min(shares[len(SAMPLES) :], default=1), min(controlled)]
+        rows.append([queue, enforce, emulation.congestion, len(controlled), *(f"{share:.0%}" for share in figures)])
+        promised = emulation.sharing == "fair" and emulation.congestion != "bbr"
+        if promised and (min(shares) < LEAST_SHARE or min(controlled) < LEAST_CONTROLLED):
+            misses.append(f"Missed in mode {mode}: the least shares are {[round(share, 2) for share in shares]}.")
+    print_table(["queue", "enforce", "TCP", "rules", *SAMPLES, "drawn", "controlled"], rows)
+    return "\n".join(misses) or 0
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "f2arm-
 CHECKOUT = Path(__file__).resolve().parents[2]
 MODULES = [
     *("virtio_pci", "9pnet_virtio", "9p", "crc32c_generic", "veth", "openvswitch"),
-    *("sch_htb", "sch_fq_codel", "sch_netem", "sch_ingress", "cls_u32", "tcp_bbr"),
+    *("sch_htb", "sch_fq_codel", "sch_netem", "sch_ingress", "cls_u32", "tcp_bbr", "tcp_diag"),
 ]
 SHARE = "-t 9p -o trans=virtio,version=9p2000.L,msize=512000"
 INIT = """#!/busybox sh
@@ -70,8 +70,11 @@ def write_initramfs(root, init):
     return image
 
 
-def run(command, folder, seconds):
-    """The guest reads /usr, Python and the checkout, and may write only in `folder`. Return what its console said."""
+def run(command, folder, seconds, *, own_clock=False):
+    """The guest reads /usr, Python and the checkout, and may write only in `folder`. Return what its console said.
+
+    With `own_clock`, its time passes by a nanosecond an instruction, so it keeps its pace however busy this machine is.
+    """
     needed = {Path(path).resolve() for path in ("/usr", "/etc/alternatives", sys.base_prefix, sys.prefix, CHECKOUT)}
     shares = [path for path in sorted(needed) if not needed & set(path.parents)] + [folder]
     mounts, devices = [], []
@@ -86,5 +89,6 @@ def run(command, folder, seconds):
     boot = ["-kernel", next(kernel().glob("boot/vmlinuz-*")), "-initrd", write_initramfs(folder / "initramfs", init)]
     boot += ["-append", "console=ttyS0 quiet panic=-1 mitigations=off"]
     hardware = ["-accel", "tcg", "-m", "1G", "-nic", "none", "-nographic", "-no-reboot"]
+    hardware += ["-icount", "shift=0,sleep=off"] * own_clock
     qemu = ["qemu-system-x86_64", *hardware, *boot, *devices]
     return subprocess.check_output(qemu, stdin=subprocess.DEVNULL, timeout=seconds).decode(errors="replace")

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from online.model import TOLERANCE
 from online.settings import Control
 from online.sharing.batch import Batch
 from online.sharing.flows import Flows
@@ -126,7 +127,8 @@ class Feedback:
             elif flow not in self.limited or not _near(rate, self.limited[flow], grant):
                 self._low_readings.pop(flow, None)
                 self.limited.pop(flow, None)
-                self._learn(flow, predicted / max(rate, grant * _LEAST_READING), loads)
+                part = max(rate, grant * _LEAST_READING) / predicted
+                self._learn(flow, 1 / max(part, TOLERANCE), loads)
 
     def _note_low_under_rule(self, flow: str, rate: float) -> None:
         self._low_readings[flow] = min(self._low_readings.get(flow, 0) + 1, _LOW_READINGS)

@@ -75,7 +75,7 @@ def test_doubling_every_flows_connections_changes_no_rule(algorithm):
 
 @pytest.mark.parametrize("count", [0, -1, 1.5, True, "2"])
 def test_connections_must_be_a_whole_number_from_one(count):
-    with pytest.raises(InputError, match="connections. Give a whole number from 1"):
+    with pytest.raises(InputError, match="Give a whole number from 1"):
         Join("f", "a", "b", 1, connections=count)
 
 
