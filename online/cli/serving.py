@@ -25,7 +25,6 @@ from online.live.loop import Front, Loop
 from online.live.output import Outlet, OutputError, Printer
 from online.live.requests import Request, RequestReader
 from online.live.service import Service, Settings
-from online.live.state import StoreError
 from online.live.store import Store, locked, open_scratch, open_store
 from online.model import AlgorithmError, Event, InputError, Join, Network, Origin, Timed
 from online.settings.service import Serving
@@ -60,12 +59,12 @@ class Job:
                 printer = Printer(store, stack.enter_context(closing(Outlet(stdout))))
                 try:
                     self._run(store, printer, stop)
-                except (AlgorithmError, StoreError):
+                except AlgorithmError:
                     with suppress(OutputError, sqlite3.Error):
                         printer.finish(stop)
                     raise
                 printer.finish(stop)
-        except (OutputError, StoreError) as error:
+        except OutputError as error:
             return str(error)
         if count := printer.backlog:
             if not store.durable:

@@ -19,6 +19,8 @@ from online.model import AlgorithmError, InputError, Origin
 
 _TURN_SECONDS = 0.02
 """While events keep coming, their answers are published together this often: a commit and a switch are slow."""
+_TURNS_TO_CATCH_UP = 50
+"""While events wait, idle flows expire only every so many turns: what keeps a flow alive may be among those events."""
 _FINISH_SECONDS = 2.0
 _PRINTER_SECONDS = 0.05
 
@@ -85,6 +87,7 @@ class Loop:
 
     async def _turn_until_the_end(self, listening: bool) -> None:
         loop, lines, stop = asyncio.get_running_loop(), self._lines, self._stop
+        turns_behind = 0
         while lines.waiting or not (stop.asked or (lines.closed and not listening)):
             self._work.clear()
             if lines.waiting or not lines.closed:
@@ -93,9 +96,12 @@ class Loop:
                     loop.remove_reader(lines.descriptor)
             self._take_posts()
             behind = bool(lines.waiting or self.posts)
-            self.intake.tick(expire=not behind)  # what keeps a flow alive may be waiting
+            turns_behind = turns_behind + 1 if behind else 0
+            self.intake.tick(expire=turns_behind % _TURNS_TO_CATCH_UP == 0)
             self._publish()
             await (asyncio.sleep(0) if behind or (lines.closed and not listening) else self._rest(loop))
+            if listening:
+                await self._gather_posts()
         self._finish_instant()
         while self.posts:
             self._take_posts()
@@ -109,6 +115,14 @@ class Loop:
         await self._work.wait()
         if alarm is not None:
             alarm.cancel()
+
+    async def _gather_posts(self) -> None:
+        """Let the requests that are on their way in share the next commit. Each takes two passes of the event loop."""
+        deadline, count = monotonic() + _TURN_SECONDS, -1
+        while count < len(self.posts) and monotonic() < deadline:
+            count = len(self.posts)
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)
 
     def _take_lines(self, listening: bool) -> None:
         lines, deadline = self._lines, monotonic() + _TURN_SECONDS

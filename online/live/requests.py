@@ -118,7 +118,8 @@ def _parse(text: str) -> dict[str, Any]:
     except orjson.JSONDecodeError:
         item = None
     if not isinstance(item, dict):
-        remedy = "Write it as UTF-8, or pass --encoding" if "\0" in text else "Write one whole object on each line"
+        whole = "Write one whole object on each line, from one sender; several senders need --listen"
+        remedy = "Write it as UTF-8, or pass --encoding" if "\0" in text else whole
         raise InputError(f"{shown(text)} is not a JSON object. {remedy}.")
     return item
 

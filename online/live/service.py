@@ -214,18 +214,17 @@ class Service:
         """Add their lines. Return the flows that moved, and the rates that changed."""
         moved, rates = [], dict[str, float | None]()
         for decision in decisions:
-            row: dict[str, Any] = {"time": time, "flow": decision.flow}
             match decision:
                 case SetRate(flow, rate):
-                    row["action"], row["rate"], rates[flow] = "set", rate, rate
+                    action, rates[flow] = f'"set", "rate": {rate}', rate
                 case ClearRate(flow):
-                    row["action"], row["rate"], rates[flow] = "clear", None, None
+                    action, rates[flow] = '"clear", "rate": null', None
                 case Reroute(flow, path):
-                    row["action"], row["path"] = "reroute", path
+                    action = f'"reroute", "path": {json.dumps(path)}'
                     moved.append(flow)
                 case _:
                     assert_never(decision)
-            self.lines.append(json.dumps(row) + "\n")
+            self.lines.append(f'{{"time": {time}, "flow": {json.dumps(flow)}, "action": {action}}}\n')
         return moved, rates
 
     def _note_limited(self, flows: Container[str]) -> None:

@@ -6,6 +6,7 @@ pages. `changes` holds the latest lines of output, numbered, and `answers` what 
 """
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -41,8 +42,13 @@ def is_state_folder(path: str | Path) -> bool:
 
 def describe_state(path: str | Path) -> dict[str, Any]:
     """The last `seq` and `time`, the number of `flows`, the `rules` and the `settings`, as of one moment."""
-    with reading(Path(path)) as database:
-        facts, version = read_facts(database, Path(path)), version_of(database, Path(path))
+    try:
+        with reading(Path(path)) as database:
+            facts, version = read_facts(database, Path(path)), version_of(database, Path(path))
+    except StoreError:
+        raise InputError(
+            "the state cannot be read. Make room on its disk, or repair that.", Origin(str(path))
+        ) from None
     flows, rules = facts.get("flows", {}), facts.get("rules", {})
     return {
         "kind": "state",
@@ -137,7 +143,10 @@ def refusing_damage(folder: Path) -> Iterator[None]:
     except InputError as error:
         raise error.at(Origin(str(folder))) from None
     except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR) or (
+            code == sqlite3.SQLITE_CANTOPEN and _is_full(folder)
+        ):
             raise disk_failure(folder, error) from None
         raise InputError(
             f"the state cannot be opened ({error}). Check its permissions, restore it from a backup, "
@@ -147,6 +156,12 @@ def refusing_damage(folder: Path) -> Iterator[None]:
     except (LookupError, TypeError, ValueError) as error:
         problem = f"the state is damaged ({error}). Restore it, or resend the live flows to a new folder."
         raise InputError(problem, Origin(str(folder))) from None
+
+
+def _is_full(folder: Path) -> bool:
+    """Of bytes or of files. To SQLite, a file that there is no room to make is one that it may not open."""
+    disk = os.statvfs(folder)
+    return not disk.f_bavail or (disk.f_files > 0 and not disk.f_favail)
 
 
 def disk_failure(folder: Path, reason: object) -> StoreError:

@@ -1,8 +1,11 @@
 import json
+import os
 import queue
+import signal
 import sys
 import threading
 import time
+from contextlib import contextmanager
 
 import pytest
 
@@ -74,16 +77,24 @@ class Running:
         return json.loads(self.printed.get(timeout=240))
 
     def until(self, holds):
-        deadline = time.monotonic() + 240
+        deadline = time.monotonic() + 90
         while not holds():
             assert self.process.poll() is None and time.monotonic() < deadline, self.log.read_text()
             time.sleep(0.02)
 
-    def end(self, signal=None):
-        if signal is None:
+    @contextmanager
+    def paused(self):
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitpid(self.process.pid, os.WUNTRACED)
+        yield
+        self.process.send_signal(signal.SIGCONT)
+
+    def end(self, number=None):
+        """With this signal, or else with the end of its input."""
+        if number is None:
             self.process.stdin.close()
         else:
-            self.process.send_signal(signal)
+            self.process.send_signal(number)
         return self.process.wait(60)
 
 

@@ -75,3 +75,39 @@ def test_overlapping_matches_in_an_older_state_are_reported(serve, matched):
     serve([event | {"match": matched[0]["match"]} for event in matched], "--state", "state")
     done = serve([{"event": "leave", "flow": "f2"}], "--state", "state", *DRY)
     assert done.returncode == 0 and "the match of flow 'f2' takes packets of flow 'f1', and is not used" in done.stderr
+
+
+def test_a_rule_follows_its_flow_and_a_port_its_capacity(serve, topology, tmp_path, matched):
+    topology.write_text("src,dst,capacity\na,b,12\na,c,12\nb,c,12\n")
+    ports = SWITCHES.replace('"a-b"', '"a-b", c = "a-c"').replace('"c-b"', '"c-b", a = "c-a"')
+    (tmp_path / "switches.toml").write_text(ports)
+    down, resize = {"event": "down", "src": "a", "dst": "b"}, {"event": "capacity", "src": "b", "dst": "c"}
+    before = serve(matched, *DRY).stderr
+    moved = serve([*matched, down], *DRY).stderr.removeprefix(before)
+    assert re.findall(r"add-flows (\S+)", before) == ["br-a"] and "br-c" in re.findall(r"add-flows (\S+)", moved)
+    assert "a-c" in moved
+    bits = f"max-rate={round(17e6 * 1514 / 1448)}"
+    assert bits in serve([resize | {"capacity": 17}], "--state", "state", *DRY).stderr
+    serve([resize | {"capacity": 17}], "--state", "state")
+    assert bits in serve([], "--state", "state", *DRY).stderr and bits not in before
+
+
+def test_a_flow_that_moves_onto_a_rivals_switch_has_no_queue_until_they_part(serve, topology, matched):
+    topology.write_text("src,dst,capacity\na,b,12\na,c,12\nb,c,12\n")
+    rival = matched[0] | {"flow": "rival", "src": "c", "demand": 0}
+    events = [rival, *matched, {"event": "down", "src": "a", "dst": "b"}]
+    said = "the match of flow 'f1' takes packets of flow 'rival'"
+    _, warned, after = serve(events, *DRY).stderr.partition(said)
+    assert warned and "tcp_dst=5001,actions" not in after
+    parted = serve([*events, {"event": "leave", "flow": "rival"}], *DRY).stderr
+    assert "tcp_dst=5001,actions" in parted.partition(said)[2]
+
+
+def test_a_restart_in_the_other_mode_keeps_the_rules_and_places_them_anew(serve, matched):
+    serve([matched[0] | {"dst": "c"}, *matched[1:]], "--state", "state")
+    done = serve([], "--state", "state", "--enforce", "edge", *DRY)
+    assert done.rates == [] and "enforce path -> edge" in done.stderr
+    assert done.stderr.count("tcp_dst=5001,") == 1
+    serve([], "--state", "state", "--enforce", "edge")
+    done = serve([], "--state", "state", *DRY)
+    assert "enforce edge -> path" in done.stderr and done.stderr.count("tcp_dst=5001,") == 2

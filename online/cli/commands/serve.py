@@ -30,10 +30,13 @@ def command(scenario: options.ScenarioFile = None, *, flags: options.Flags) -> N
         with service_log(stop, as_json=as_json, lossless=own.dry_run) as log:
             from online.cli.serving import Job
             from online.experiments.scenario import load_scenario
+            from online.live.state import StoreError
 
             try:
                 job = Job(load_scenario(scenario, **flags), own, log)
                 failure, status = job.clear_switches() if own.clear_switches else job.serve(stop, stdout), 1
+            except StoreError as error:
+                failure, status = str(error), 1
             except (InputError, AlgorithmError) as error:
                 if not as_json:
                     raise

@@ -44,7 +44,7 @@ class Metrics(Collector):
         short, overloaded = _shortfalls(rates, grants), _shortfalls(grants, demands)
         yield _metric("flows", "Live flows.", len(manager))
         yield _metric("controlled_flows", "Flows that have a rule.", manager.controlled)
-        yield _metric("violated_flows", "Flows that are short: their rate is below their grant.", len(short))
+        yield _metric("short_flows", "Violations: flows whose rate is below their grant.", len(short))
         yield _metric("shortfall_mbps", "What the short flows lack of their grants.", sum(short))
         yield _metric("overloaded_flows", "Flows whose demand does not fit.", len(overloaded))
         yield _metric("overload_mbps", "The demand that does not fit.", sum(overloaded))

@@ -14,10 +14,10 @@ from urllib.parse import urlencode
 import orjson
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from online.live.http import schema
 from online.live.http.guard import OPEN_ROUTE
@@ -27,12 +27,12 @@ from online.live.loop import Loop, Post
 from online.model import InputError
 from online.switch import Health
 
-_JSON = "application/json"
+_JSON, _EVENTS = "application/json", "/v1/events"
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE, description="The most in one answer.")]
 After = Annotated[str, Query(description="Where to go on, as `next` has it.")]
 
 
-def make_app(loop: Loop, health: Callable[[], Sequence[Health]], *, with_token: bool) -> FastAPI:
+def make_app(loop: Loop, health: Callable[[], Sequence[Health]], *, with_token: bool) -> ASGIApp:
     routes = Routes(loop, health)
     app = FastAPI(title="f2arm", version=version("f2arm"), docs_url=None, redoc_url=None, redirect_slashes=False)
     guarded: dict[str, Any] = {"security": [{"token": []}]} if with_token else {}
@@ -45,16 +45,23 @@ def make_app(loop: Loop, health: Callable[[], Sequence[Health]], *, with_token: 
             path, route, response_model=model, responses=answers, openapi_extra=extra, operation_id=name, **more
         )
 
-    add("/v1/events", routes.events, schema.Stored, 413, 415, 422, 429, 503, methods=["POST"], extra=schema.POST)
+    add(_EVENTS, routes.events, schema.Stored, 413, 415, 422, 429, 503, methods=["POST"], extra=schema.POST)
     add("/v1/flows", routes.flows, schema.Flows, 422, 503)
     add("/v1/changes", routes.changes, schema.Changes, 410, 422, 429, 503)
     add(OPEN_ROUTE, routes.healthz, schema.Health, 503)
-    add("/metrics", routes.metrics, None, 503, response_class=PlainTextResponse)
+    text = {"responses": {"200": {"content": {"text/plain": {"schema": {"type": "string"}}}}}}
+    add("/metrics", routes.metrics, None, 503, response_class=Response, extra=text)
     app.add_exception_handler(HTTPException, _no_such_route)
     app.add_exception_handler(RequestValidationError, _bad_query)
     if with_token:
         app.openapi()["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-    return app
+
+    async def posts_first(scope: Scope, receive: Receive, send: Send) -> None:
+        """A post needs nothing from FastAPI's layers, which would take a sixth of its time."""
+        is_post = (scope["method"], scope["path"]) == ("POST", _EVENTS)
+        await (await routes.events(Request(scope, receive)) if is_post else app)(scope, receive, send)
+
+    return posts_first
 
 
 class Routes:

@@ -58,6 +58,8 @@ async def serving(
     server, url = _Server(config), access.url(listener)
     running, watching = asyncio.create_task(server.serve([listener])), asyncio.create_task(server.hang_up_on_the_slow())
     log.info("listening", message=f"Listening on {url}.", url=url)
+    if not loop.store.durable:
+        log.warning("no_state", message="Note: no state is kept, so what is answered is lost at the end. See --state.")
     if not (access.loopback or access.settings.tls_cert):
         log.warning("no_tls", message="Note: without --tls-cert, the token crosses the network in the clear.")
     try:
