@@ -14,9 +14,11 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import textwrap
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -105,7 +107,12 @@ def anchors(page):
 def test_the_examples_do_what_the_page_shows(page, f2arm, tmp_path):
     for folder in "traces", "scenarios":
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    follow(page.read_text(encoding="utf-8"), f2arm)
+    try:
+        follow(page.read_text(encoding="utf-8"), f2arm)
+    except BaseException:
+        with suppress(OSError):  # a service that the page has started in the background
+            os.kill(int(Path("pid").read_text()), signal.SIGTERM)
+        raise
 
 
 @each_page
