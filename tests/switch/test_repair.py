@@ -54,7 +54,8 @@ def test_a_dead_or_missing_port_holds_up_no_other_and_is_taken_back(rig, drive):
 
 @pytest.mark.parametrize("daemon", ["ovs-vswitchd", "ovsdb-server"])
 def test_a_hung_switch_delays_no_other_and_catches_up_when_it_wakes(rig, drive, daemon, monkeypatch):
-    monkeypatch.setattr("online.switch.ovs.connection.TIMEOUT", 600)  # so that nobody gets past it by a timeout
+    for module in "connection", "database":  # so that nobody gets past it by a timeout
+        monkeypatch.setattr(f"online.switch.ovs.{module}.TIMEOUT", 600)
     with sandbox() as box:
         other = Rig(box, {"br-a": PORTS["br-a"]})
         near = replace(BRIDGES["a"], db="tcp:127.0.0.1:6640", openflow="tcp:127.0.0.1:6653")

@@ -51,7 +51,7 @@ class Database:
         count = {"op": "mutate", "table": "Open_vSwitch", "where": [], "mutations": [["next_cfg", "+=", 1]]}
         *results, _, counted = self._transact(*operations, count, select("Open_vSwitch", "next_cfg"))
         done = [["cur_cfg", ">=", counted["rows"][0]["next_cfg"]]]
-        until = {"until": "!=", "rows": [], "timeout": 2000 * TIMEOUT}
+        until = {"until": "!=", "rows": [], "timeout": 1000 * TIMEOUT}
         self._transact({"op": "wait", "table": "Open_vSwitch", "where": done, "columns": ["cur_cfg"], **until})
         return results
 
@@ -61,6 +61,8 @@ class Database:
             self._send({"result": reply["params"], "error": None, "id": reply["id"]})
         results: list[Row] = reply.get("result") or [{"error": reply.get("error")}]
         if failure := next((result for result in results if result and "error" in result), None):
+            if failure["error"] == "timed out":
+                raise SwitchError(f"ovs-vswitchd gave no answer in {TIMEOUT} s")
             raise SwitchError(f"its database refused a transaction ({failure.get('details') or failure['error']})")
         return results
 
