@@ -16,8 +16,9 @@ DAYS = {
     "Abilene": ("abilene.xml", "demandMatrix-abilene-zhang-5min-20040301-*.xml"),
     "GEANT": ("geant.xml", "demandMatrix-geant-uhlig-15min-20050505-*.xml"),
 }
+ALGORITHMS = ("tcp", "greedy", "jfsrd", "lean")
 REPLAYS = [
-    *({"algorithm": name} for name in ("tcp", "greedy", "jfsrd", "lean")),
+    *({"algorithm": name} for name in ALGORITHMS),
     *({"algorithm": name, "delay": "100ms"} for name in ("jfsrd", "lean")),
     *({"algorithm": "lean", "change_cost": cost} for cost in (0, 0.1, 0.6)),
 ]
@@ -39,9 +40,9 @@ def snapshots():
     print_table(["network", "snapshots", "flows in each", *counted], rows)
 
 
-def replays(name, inputs):
+def replays(name, inputs, chosen):
     rows = []
-    for settings in REPLAYS:
+    for settings in (settings for settings in REPLAYS if settings["algorithm"] in chosen):
         summary = run(**inputs, **settings)
         figures = map(summary.get, ("active_mean", "violations_mean", "violation_seconds", "controlled_mean"))
         label = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in settings.items())
@@ -49,7 +50,7 @@ def replays(name, inputs):
     print_table([name, "active", "short", "short (flow-seconds)", "controlled", "rule changes"], rows)
 
 
-def real_days(folder):
+def real_days(folder, chosen):
     """Each day's matrices are gathered from wherever they lie among the other months'."""
     for name, (topology, pattern) in DAYS.items():
         network, matrices = next(folder.rglob(topology), None), list(folder.rglob(pattern))
@@ -58,22 +59,23 @@ def real_days(folder):
         with TemporaryDirectory() as day:
             for matrix in matrices:
                 shutil.copy(matrix, day)
-            replays(name, {"topology": network, "trace": day, "load": 0.8})
+            replays(name, {"topology": network, "trace": day, "load": 0.8}, chosen)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--days", type=Path, help="replay the real days, from SNDlib's files unpacked in this folder")
     parser.add_argument("--traces", type=Path, nargs="+", help="replay these folders of topology.csv and trace.csv")
+    parser.add_argument("--only", nargs="+", default=ALGORITHMS, choices=ALGORITHMS, help="replay with these alone")
     options = parser.parse_args()
     if options.days:
-        real_days(options.days)
+        real_days(options.days, options.only)
     for folder in options.traces or ():
-        replays(folder.name, {name: folder / f"{name}.csv" for name in ("topology", "trace")})
+        replays(folder.name, {name: folder / f"{name}.csv" for name in ("topology", "trace")}, options.only)
     if not (options.days or options.traces):
         snapshots()
         for name, inputs in GENERATED.items():
-            replays(name, inputs)
+            replays(name, inputs, options.only)
 
 
 if __name__ == "__main__":

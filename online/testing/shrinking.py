@@ -22,7 +22,7 @@ Parts = tuple[Iterable[Hashable], Callable[[Collection[Hashable]], Case]]
 def shrink(failure: InvariantError, new_checker: Callable[[Network], Checker]) -> InvariantError:
     before = None
     while before != (before := (failure.network.links, failure.steps)):
-        for parts_of in _flows, _steps, _events, _details, _links, _routing, _room, _flows_with_room:
+        for parts_of in _flows, _room, _flows_with_room, _steps, _events, _details, _links, _routing:
             parts, without = parts_of(failure.network, failure.steps)
             listed, dropped = list(parts), set[Hashable]()
             size = len(listed)

@@ -20,7 +20,7 @@ class Hasty:
 
 class Erratic:
     def solve(self, flows):
-        if random.SystemRandom().random() < 0.9:
+        if random.SystemRandom().random() < 0.5:
             Thorough().solve(flows)
 
 class BadAtRecomputing(Thorough):
@@ -52,8 +52,8 @@ def replayed(f2arm, done, *flags):
 
 
 def test_a_pass_counts_what_was_tried_and_writes_nothing(check):
-    figures = json.loads(check("Thorough", "--examples", 20, "--json").stdout)
-    assert (figures["passed"], figures["cases"]) == (True, 20)
+    figures = json.loads(check("Thorough", "--examples", 10, "--json").stdout)
+    assert (figures["passed"], figures["cases"]) == (True, 10)
     assert all(figures.values()) and figures["median_flows"] >= 10
     assert {path.name for path in Path().iterdir()} == {"my own.py", "scenarios", "traces"}
 

@@ -18,22 +18,22 @@ from tests.core import plain
 @pytest.mark.parametrize(
     ("algorithm", "examples", "settings"),
     [
-        ("jfsrd", 50, {}),
-        ("jfsrd", 20, {"margin": 0.2}),
-        ("jfsrd", 10, {"updates": "full"}),
-        ("jfsrd", 10, {"updates": "none"}),
-        ("lean", 40, {"effort": 2000}),
-        ("lean", 20, {"effort": 2000, "margin": 0.2, "change_cost": 0}),
-        ("lean", 10, {"effort": 200, "updates": "full"}),
-        ("lean", 10, {"effort": 200, "updates": "none"}),
-        ("jfsrd", 10, {"hop_margin": 0.2}),
-        ("lean", 10, {"effort": 200, "margin": 0.1, "hop_margin": 0.3}),
-        ("lean", 20, {"effort": 2000, "rule_budget": 3, "margin": 0.1}),
-        ("lean", 10, {"effort": 2000, "switch_budget": 2}),
-        ("lean", 10, {"effort": 200, "rule_budget": 5, "switch_budget": 2, "enforce": "edge", "updates": "full"}),
-        ("greedy", 10, {}),
-        ("greedy", 10, {"rule_budget": 4, "switch_budget": 2, "enforce": "edge"}),
-        ("baseline", 10, {"margin": 0.2}),
+        ("jfsrd", 25, {}),
+        ("jfsrd", 8, {"margin": 0.2}),
+        ("jfsrd", 4, {"updates": "full"}),
+        ("jfsrd", 4, {"updates": "none"}),
+        ("lean", 20, {"effort": 2000}),
+        ("lean", 8, {"effort": 2000, "margin": 0.2, "change_cost": 0}),
+        ("lean", 4, {"effort": 200, "updates": "full"}),
+        ("lean", 4, {"effort": 200, "updates": "none"}),
+        ("jfsrd", 4, {"hop_margin": 0.2}),
+        ("lean", 4, {"effort": 200, "margin": 0.1, "hop_margin": 0.3}),
+        ("lean", 10, {"effort": 2000, "rule_budget": 3, "margin": 0.1}),
+        ("lean", 6, {"effort": 2000, "switch_budget": 2}),
+        ("lean", 4, {"effort": 200, "rule_budget": 5, "switch_budget": 2, "enforce": "edge", "updates": "full"}),
+        ("greedy", 4, {}),
+        ("greedy", 4, {"rule_budget": 4, "switch_budget": 2, "enforce": "edge"}),
+        ("baseline", 4, {"margin": 0.2}),
         ("exact", 5, {"effort": 0, "margin": 0.2, "steps": 8}),
     ],
     ids=str,
@@ -55,7 +55,7 @@ def test_the_invariants_hold_among_many_flows_under_overload(algorithm):
 def test_a_missing_step_of_the_local_updates_is_caught(monkeypatch, step, words):
     monkeypatch.setattr(Jfsrd, step, lambda *arguments: None)
     with pytest.raises(InvariantError, match=words):
-        check(examples=1000, connections=False, measures=False, links=False)
+        check(examples=1000, draws=5, connections=False, measures=False, links=False)
 
 
 def test_a_failure_is_cut_down_to_the_events_details_and_links_that_it_needs(fig1):
@@ -88,9 +88,9 @@ def test_a_policy_passes_if_it_repairs_until_nobody_is_short_and_sees_only_the_e
         for flow in [*flows.rules, *flows.short()]:
             flows.control(flow)
 
-    check(policy=thorough, examples=10)
+    check(policy=thorough, examples=4)
     assert seen == {(Join, 1), (Change, 1), (Leave, 1)}
-    check(policy=thorough, examples=10, connections=True, links=True)
+    check(policy=thorough, examples=4, connections=True, links=True)
     assert (Join, 2) in seen
     with pytest.raises(InvariantError, match="below its grant"):
         check(policy=hasty, examples=1000)

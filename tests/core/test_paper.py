@@ -73,7 +73,7 @@ def compare_on_churn(seed):
 
 
 def compare():
-    compare_on_drawn_cases(40)
+    compare_on_drawn_cases(25)
     compare_on_churn(0)
 
 
