@@ -191,7 +191,10 @@ class Service:
         """If the algorithm fails, nothing of the step has been recorded."""
         began, measured = perf_counter(), [event.flow for event in events or () if isinstance(event, Measure)]
         limited = set(self.manager.limited) if measured else set()
-        decisions = self.manager.recompute() if events is None else self.manager.apply(events)
+        try:
+            decisions = self.manager.recompute() if events is None else self.manager.apply(events)
+        except InputError as error:  # the events were checked, so this is no refusal that leaves all as it was
+            raise AlgorithmError(f"The algorithm cannot go on: {error}") from error
         seconds = perf_counter() - began
         self.observe("recomputation" if events is None else "decision", seconds)
         self._journal_seconds += seconds

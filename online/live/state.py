@@ -92,7 +92,7 @@ def _first_version(database: sqlite3.Connection) -> Facts:
     """Version 1 had a table for each of these, and an `outbox` of the changes that it may not have printed."""
 
     def event(item: dict[str, Any]) -> list[Any]:
-        fields = {name: item[name] for name in ("flow", "demand", "priority", "path") if name in item}
+        fields: Facts = {name: item[name] for name in ("flow", "demand", "priority", "path") if name in item}
         if item["event"] == "join":
             fields |= {"src": item["path"][0], "dst": item["path"][-1], "flow_class": item["class"]}
         return [item["event"].capitalize(), fields]

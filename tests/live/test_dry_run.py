@@ -111,3 +111,24 @@ def test_a_restart_in_the_other_mode_keeps_the_rules_and_places_them_anew(serve,
     serve([], "--state", "state", "--enforce", "edge")
     done = serve([], "--state", "state", *DRY)
     assert "enforce edge -> path" in done.stderr and done.stderr.count("tcp_dst=5001,") == 2
+
+
+def test_no_odd_value_in_any_field_ends_the_service_or_spoils_its_state(serve, tmp_path):
+    odd = [None, True, 0, -1, 1.5, 1e308, 5e-324, 2**64 - 1, "", " ", "a", "c", "nan", "inf", "1e999", "1,000", "\0"]
+    odd += ["\u2028", "٣", "x" * 2000, "10.1.0.1", "::1", "a>a", "a>b>a>b", [], ["a"], ["a", 1], [[]], {}, {"a": {}}]
+    flow, link = {"flow": "f", "demand": 7}, {"src": "a", "dst": "b"}
+    join = {"event": "join", **flow, **link, "priority": 1, "connections": 1, "path": "a>b", "class": "k"}
+    packet = {"protocol": "tcp", "src_ip": "10.0.0.1", "dst_ip": "10.0.0.2", "src_port": 1, "dst_port": 2}
+    others = {"event": "measure", "flow": "f", "rate": 1}, {"event": "capacity", **link, "capacity": 9, "oneway": True}
+    leave, events = {"event": "leave", "flow": "f"}, []
+    for value in odd:
+        joins = [join | packet | {key: value} for key in (*join, *packet, "match", "service")]
+        for event in *joins, *(join | {"match": packet | {key: value}} for key in (*packet, "vlan", "dscp")):
+            events += [event, leave]
+        events += [join, *(other | {key: value} for other in others for key in other), leave]
+    (tmp_path / "map.csv").write_text("prefix,node\n10.1.0.0/16,a\n")
+    (tmp_path / "s.toml").write_text('prefix_map = "map.csv"\n[[classes]]\nname = "k"\nport = 2\npriority = 2\n')
+    for flags in ("--state", "state"), ("--state", "state", *DRY):
+        done = serve(events, "s.toml", *flags)
+        accepted, skipped = re.search(r"accepted: (.*); resent: 0; lines skipped: (.*)\.", done.stderr).groups()
+        assert done.returncode == 0 and int(accepted.replace(",", "")) + int(skipped.replace(",", "")) == len(events)

@@ -145,8 +145,7 @@ def test_links_stay_down_and_resized_across_a_restart(life, topology, fig1):
     assert done.rates[4:] == [*((flow, ["a", "b"]) for flow in ("f1", "f2", "f3")), ("f1", 5.0)]
 
 
-@pytest.mark.parametrize("algorithm", ["greedy"])
-@pytest.mark.parametrize("budget", ["--rule-budget", "--switch-budget"])
+@pytest.mark.parametrize(("algorithm", "budget"), [("greedy", "--switch-budget"), ("lean", "--rule-budget")])
 def test_a_budget_holds_after_every_printed_line_and_from_the_restart_that_lowers_it(life, topology, algorithm, budget):
     topology.write_text("src,dst,capacity\na,b,100\n")
     rng, rules, flags = random.Random(5), set(), (*STATE, "--algorithm", algorithm, "--period", "3", budget)
