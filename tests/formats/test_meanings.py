@@ -41,6 +41,7 @@ def numbered(save, labels):
         ({"IN_BYTES": 2e6, "OUT_BYTES": 7e6}, (2, 7)),
         ({"Sent (MB)": 2, "MBytes": 9}, (2, 7)),
         ({"sentbyte": 2e6, "rcvdbyte": "NA"}, (2, 0)),
+        ({"bytes": 9e6, "orig_bytes": 2e6, "resp_bytes": 7e6}, (2, 7)),
         ({"size": 2, "unit": "MB"}, (2, 0)),
         ({"bytes": 2e6, "rate": 900, "value": 5}, (2, 0)),
         ({"bytes": 2000, "sampling_probability": 0.001}, (2, 0)),
@@ -77,7 +78,13 @@ def test_two_readings_are_refused_with_the_flag_that_chooses(save, text, flag, s
         (record(**{"bytes (per second)": 2}), "unit in"),
         (record(bytes=5, src_bytes=9), "less than one direction"),
         (record(bytes=5).replace("duration", "duration (ticks)"), "unit in 'duration (ticks)'"),
-        ("date,time,src,dst,demand\n2025-04-03,10:00:00,a,b,1\n2025-04-04,10:00:00,a,b,1\n", "part of the time"),
+        ("day,hour,src,dst,demand\n1,10,a,b,1\n2,10,a,b,1\n", "a part of it"),
+        ("poll_time,src,dst,demand\n1,a,b,1\n2,a,b,1\n", "--columns 'poll_time=time'"),
+        ("src,dst,demand,reverse_demand\na,b,1,2\n", "a row of its own"),
+        ("src,dst,capacity,capacityBack\na,b,1,2\n", "a row of its own"),
+        (record(bytes=5, bytes_b2a=9), "bytes_b2a=received_bytes"),
+        (record(packets=80, Rate=10), "packets a second"),
+        (record(bytes=5).replace("duration", "length (ms)"), "=duration"),
         ("time,src,dst,capacity\n0,a,b,1\n60,a,b,2\n", "several times"),
         ('{"graph": {"capacity_unit": "Erlang"}, "links": [{"source": 1, "target": 2, "capacity": 1}]}', "Erlang"),
         ("1,2,10\n2,3,10\n1,3,5\n", "--matrix square"),
@@ -211,6 +218,13 @@ def test_a_time_in_a_table_of_demands_makes_it_a_series(save):
     arrivals = save("time,flow,src,dst,demand\n0,f,a,b,1\n5,g,a,b,2\n")
     assert "--absent leaves or --absent stays" in refusal(trace_of, arrivals).problem
     assert [time for time, _ in events(save("step,src,dst,demand\n0,a,b,1\n2,a,b,2\n"), interval=300)] == [0, 600]
+
+
+def test_a_date_in_a_column_of_its_own_completes_the_time(save):
+    series = "date,time,src,dst,demand\n2025-04-03,10:00:00,a,b,1\n2025-04-04,10:00,a,b,2\n"
+    assert [time - samples.TEN_O_CLOCK for time, _ in events(save(series))] == [0, 86400]
+    log = 'date=2025-04-03 time=10:00:00 srcip=::1 dstip=::2 duration=8 sentbyte=1000000 action="accept"\n'
+    assert events(save(log))[0] == (samples.TEN_O_CLOCK, Join("r1", "::1", "::2", 1))
 
 
 def test_yed_gives_labels_capacities_and_directions_as_they_are_drawn(save):

@@ -30,6 +30,7 @@ class ByteCounts:
         self._source = columns.source
         self._exporter = exporter
         self._forward, self._reverse, self._total = self._roles()
+        self.is_two_way = bool(self._reverse or self._total)
         self.names = [
             name
             for name in SIZES
@@ -56,7 +57,7 @@ class ByteCounts:
                 batch.faults.setdefault(place, InputError(f"{problem} Correct it, or see --columns."))
             forward, reverse = (forward, rest) if self._forward else (rest, reverse)
         facts = {"bytes": forward} if self._forward or self._total else {}
-        facts |= {"reverse_bytes": reverse} if self._reverse or self._total else {}
+        facts |= {"reverse_bytes": reverse} if self.is_two_way else {}
         facts |= {name: count for name, count in counts.items() if "payload" in name}
         payloads = [counts.get(name, unknown) for name in ("payload_bytes", "reverse_payload_bytes")]
         return np.where(np.isnan([forward, reverse]), payloads, [forward, reverse]), facts

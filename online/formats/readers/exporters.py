@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from online.formats.readers.packets import DST_PORT, PROTOCOL, SRC_PORT
-from online.formats.tables.headings import Fields, key
+from online.formats.tables.headings import SIZES, Fields, key
 
 
 def _counts(words: str) -> str:
@@ -33,17 +33,19 @@ COMMON = {
     "src_port": f"{SRC_PORT} l4srcport sourcetransportport",
     "dst_port": f"{DST_PORT} l4dstport destinationtransportport",
     "service": "service",
-    "bytes": "origipbytes ibyt inbytes inbyte bytes byt octets octetdeltacount doctets bytecount numbytes size volume",
-    "reverse_bytes": f"respipbytes obyt outbytes outbyte reverseoctetdeltacount {_counts('reverse rev')}",
-    "sent_bytes": "sbytes " + _counts("sent src source tx fwd forward up upload uploaded client toserver srctodst"),
+    "bytes": "ibyt inbytes inbyte bytes byt octets octetdeltacount doctets bytecount numbytes size volume",
+    "reverse_bytes": f"obyt outbytes outbyte reverseoctetdeltacount {_counts('reverse rev')}",
+    "sent_bytes": "sbytes "
+    + _counts("sent src source tx fwd forward up upload uploaded client toserver srctodst")
+    + f" {_counts('orig clienttoserver totalfwd')}",
     "received_bytes": "dbytes "
     + _counts("received rcvd recv dst dest destination rx bwd backward down download downloaded server toclient")
-    + f" {_counts('dsttosrc reply response return back')}",
+    + f" {_counts('dsttosrc reply response return back resp servertoclient totalbwd')}",
     "total_bytes": _counts("total tot"),
     "bytes_in": "bytesin octetsin " + _counts("inbound incoming ingress"),
     "bytes_out": "bytesout octetsout " + _counts("outbound outgoing egress"),
-    "payload_bytes": "origbytes",
-    "reverse_payload_bytes": "respbytes",
+    "payload_bytes": "",
+    "reverse_payload_bytes": "",
     "sampling": "samplingrate samplerate samplinginterval sampleinterval sampling samplingfactor samplingratio "
     "samplingprobability samplingpacketinterval samplerrandominterval flowsamplerrandominterval",
     "action": "action",
@@ -73,7 +75,9 @@ class Exporter:
 
     @cached_property
     def fields(self) -> Fields:
-        return Fields(**{name: f"{self.names.get(name, '')} {common}" for name, common in COMMON.items()})
+        taken = {word for name in SIZES for word in self.names.get(name, "").split()}
+        common = {name: " ".join(word for word in words.split() if word not in taken) for name, words in COMMON.items()}
+        return Fields(**{name: f"{self.names.get(name, '')} {words}" for name, words in common.items()})
 
     @cached_property
     def reasons(self) -> dict[str, str]:
@@ -81,10 +85,20 @@ class Exporter:
 
 
 EXPORTERS = (
-    Exporter("zeek", "idorigh", export="Give conn.log."),
+    Exporter(
+        "zeek",
+        "idorigh|(orig|resp)ipbytes",
+        {
+            "bytes": "origipbytes",
+            "reverse_bytes": "respipbytes",
+            "payload_bytes": "origbytes",
+            "reverse_payload_bytes": "respbytes",
+        },
+        export="Give conn.log.",
+    ),
     Exporter(
         "nfdump",
-        "ibyt|firstseen|datefirstseen(raw|gmt)?|dateflowstart|(src|dst)[46]addr|srcipaddr|exportsysid",
+        "ibyt|ipkt|firstseen|datefirstseen(raw|gmt)?|dateflowstart|(src|dst)[46]addr|srcipaddr|exportsysid",
         {
             "start": "first tfirst datefirstseenraw",
             "end": "last tlast datelastseenraw",

@@ -24,6 +24,7 @@ from online.formats.readers.content import Content
 from online.formats.readers.exporters import OTHER, exporter_of
 from online.formats.records import Records
 from online.formats.rows import Account
+from online.formats.tables import doubts
 from online.formats.tables.cells import is_missing
 from online.formats.tables.headings import SIZES, key
 from online.formats.tables.table import Batch, Columns, Table
@@ -40,8 +41,6 @@ _OVERFLOWED = re.compile(r"-?[0-9]+d +-?[0-9]+:|-[0-9]+:")
 """What nfdump prints for a duration that is negative, or beyond its count of days."""
 _PROSE = re.compile(r"summary|no match(ing|ed) flows|avg_bps|--(start|end) \(\d+\)--", re.IGNORECASE)
 _TOTALS = 6
-_TELLING = {"sampling": re.compile("sampl(?:ing|e.?(?:rate|interval))", re.I), "duration": re.compile("duration", re.I)}
-"""A column with such a heading is not left unread without a question, if the field has no other."""
 _NO_END = "0000-00-00"
 """pmacct's end of a flow that it saw as single packets."""
 
@@ -63,17 +62,19 @@ def content(table: Table, syntax: str) -> Content:
     exporter = exporter_of(table.headings)
     if absent := lacking(table.headings):
         raise table.source.error(f"there is no column for {' or '.join(absent)}. {exporter.export}", table.line)
-    return Content(f"{exporter.name}-{syntax}", records=lambda _: [replace(table, is_prose=_is_prose)])
+    records = replace(table, is_prose=partial(_is_prose, totals=exporter.name == "nfdump"))
+    return Content(f"{exporter.name}-{syntax}", records=lambda _: [records])
 
 
-def _is_prose(row: list[str]) -> bool:
+def _is_prose(row: list[str], *, totals: bool) -> bool:
     """pmacct's markers, and the end of nfdump's CSV: 'Summary', a header that has 'avg_bps', and a row of totals."""
     if len(filled := list(filter(None, row))) > _TOTALS + 2:
         return False
     if any(map(_PROSE.fullmatch, [*filled, " ".join(filled)])):
         return True
-    totals = len(filled) == _TOTALS < len(row) or len(filled) == len(row) == _TOTALS
-    return totals and all(cell[0].isdigit() and ":" not in cell and not parse_address(cell) for cell in filled)
+    if not totals or any(":" in cell or parse_address(cell) for cell in filled):
+        return False
+    return sum(cell[0].isdigit() for cell in filled) >= _TOTALS
 
 
 def read(tables: Iterable[Table], account: Account) -> Iterator[Records]:
@@ -131,15 +132,15 @@ class _Reader:
         return length
 
     def _ask_of_unused(self) -> None:
-        found = self._columns.found.keys() | ({"duration"} if "end" in self._columns.found else set())
-        for name, pattern in _TELLING.items() if self._exporter is OTHER else ():
-            for heading in filter(pattern.search, [] if name in found else self._columns.unused):
-                self._source.ask(
-                    f"the column {shown(heading)} may give the {name}, or something else. "
-                    f"Pass --columns {f'{heading}={name}'!r}, or --columns {f'{heading}='!r} to leave it unread.",
-                    "it is not read",
-                    self._columns.table.line,
-                )
+        """A known exporter's other columns are known to change nothing."""
+        found = self._columns.found.keys()
+        needless = {
+            doubts.SAMPLING: "sampling" in found,
+            doubts.DURATION: bool(found & {"duration", "end"}),
+            doubts.BYTES_BACK: self._counts.is_two_way,
+        }
+        if self._exporter is OTHER:
+            doubts.ask(self._columns, *(doubt for doubt, settled in needless.items() if not settled))
 
     def _records(self, batch: Batch, cells: dict[str, list[str]]) -> Records:
         account, first = self._account, self._account.records + 1

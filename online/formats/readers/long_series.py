@@ -8,6 +8,7 @@ from online.formats.readers.demands import UNKNOWN_DEMAND, pair_name
 from online.formats.readers.native_traffic import FLOW_NAMES, TIME_NAMES, details_reader
 from online.formats.rows import CHANGE, END, JOIN, SAME_SWITCH, Account, Details, Row
 from online.formats.spool import Spool, in_order
+from online.formats.tables import doubts
 from online.formats.tables.cells import is_missing
 from online.formats.tables.headings import Fields, key
 from online.formats.tables.table import Columns, Table
@@ -16,8 +17,9 @@ from online.model import InputError, Origin
 from online.model.errors import shown
 from online.model.limits import MAX_RATE
 
-_STEPS = "step timestep slot timeslot interval period bin window snapshot matrix tm epoch"
-FIELDS = Fields(time=f"{TIME_NAMES} {_STEPS}", **FLOW_NAMES)
+_STEPS = "step timestep slot timeslot interval period bin window snapshot matrix tm epoch week month"
+_STARTS = "intervalstart periodstart windowstart binstart timebin sampletime measurementtime unixtime"
+FIELDS = Fields(time=f"{TIME_NAMES} {_STARTS} {_STEPS}", **FLOW_NAMES)
 _Sample = tuple[float, int, str, float | None, Details, int | None]
 """Time, record number, flow, demand, details and line."""
 
@@ -27,7 +29,7 @@ def read(table: Table, account: Account) -> Iterator[Row]:
     if "flow" in columns.found and key(columns.found["flow"].heading) == "id" and not _repeats(columns, "flow"):
         del columns.found["flow"]  # it numbers the rows
     columns.note_ignored()
-    _refuse_second_time(columns)
+    doubts.ask(columns, doubts.TIME._replace(field=""), doubts.RATE_BACK)
     samples: Spool[_Sample] = Spool()
     samples.extend(in_order(_samples(columns, account)))
     leaves, file = _absent_flows_leave(samples, columns), table.source.name
@@ -50,23 +52,6 @@ def read(table: Table, account: Account) -> Iterator[Row]:
 def _repeats(columns: Columns, field: str) -> bool:
     first = next(columns.batches([field]), None)
     return first is not None and len(set(first.columns[0])) < len(first.lines)
-
-
-def _refuse_second_time(columns: Columns) -> None:
-    """A date in one column and the time of day in another would each be half of the time."""
-    for heading in columns.unused:
-        if key(heading) in ("date", "day") and _varies(columns.table, heading):
-            both = f"{shown(heading)} and {shown(columns.found['time'].heading)}"
-            problem = f"the columns {both} may each give a part of the time. Join them in one"
-            raise columns.source.error(f"{problem}, or pass --columns {heading + '='!r}.", columns.table.line)
-
-
-def _varies(table: Table, heading: str) -> bool:
-    seen: set[str] = set()
-    for batch in table.batches([table.headings.index(heading)]):
-        if len(seen := seen | set(batch.columns[0])) > 1:
-            return True
-    return False
 
 
 def _samples(columns: Columns, account: Account) -> Iterator[_Sample]:

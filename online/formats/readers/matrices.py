@@ -35,7 +35,7 @@ class Grid:
     separator: str
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        lines = self.source.lines(limits.MAX_MATRIX_LINE, idle_lines(r"[ \t]*+(?:#(?!N/A)|//|```)", ',;|"'))
+        lines = self.source.lines(limits.MAX_MATRIX_LINE, idle_lines(filler=',;|"'))
         lines.skip_to(self.top)
         values = 0
         for number, line in lines:

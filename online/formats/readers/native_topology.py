@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from online.formats.tables import doubts
 from online.formats.tables.cells import read_switch
 from online.formats.tables.headings import SOURCE, TARGET, Fields
 from online.formats.tables.table import Columns, Table
@@ -23,6 +24,8 @@ FIELDS = Fields(
 
 def read(table: Table, builder: TopologyBuilder) -> None:
     columns = Columns(table, FIELDS)
+    if "capacity" in columns.found:
+        doubts.ask(columns, doubts.RATE_BACK)
     times: dict[tuple[str, str], str] = {}
     read_capacity = columns.rates("capacity")
     for line, (src, dst, capacity, weight, oneway, src_label, dst_label, time) in columns.records():

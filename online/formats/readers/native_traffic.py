@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import compress, count, repeat
@@ -26,8 +27,9 @@ from online.formats.rows import (
     lifetime,
     to_event,
 )
+from online.formats.tables import doubts
 from online.formats.tables.cells import is_missing, read_switch, split_path
-from online.formats.tables.headings import SOURCE, TARGET, Fields, missing_columns
+from online.formats.tables.headings import SOURCE, TARGET, Fields, key, missing_columns
 from online.formats.tables.json_text import as_cell
 from online.formats.tables.table import Batch, Columns, Table, rate_unit
 from online.formats.tables.times import later, plain_numbers
@@ -82,6 +84,7 @@ _KINDS = {
     ]
     for name in names.split()
 }
+_PACKETS = re.compile("packets|pkts", re.IGNORECASE)
 _PLAIN_EVENTS = frozenset(name for name, kind in _KINDS.items() if kind in (JOIN, CHANGE, LEAVE))
 _Events = tuple[Sequence[int], Sequence[str], Sequence[float], Sequence[Any]]
 """Columns of kinds, flows, rates and details."""
@@ -163,8 +166,14 @@ def read_flows(table: Table, account: Account, *, timed: bool) -> Iterator[Row]:
     if "start" not in columns.found and (time := TRACE.find(table.headings).get("time")):
         columns.found["start"] = time
     with columns.at_header():
-        missing_columns(columns.found, ["demand"], "flow,src,dst,demand")
+        missing_columns(columns.found, ["demand"], "flow,src,dst,demand, or start,duration,src_ip,dst_ip,bytes")
     columns.note_ignored()
+    doubts.ask(columns, doubts.RATE_BACK, *([] if columns.found.keys() & {"start", "flow"} else [doubts.TIME]))
+    if key(rate := columns.found["demand"].heading) == "rate" and any(map(_PACKETS.search, columns.unused)):
+        problem = f"{shown(rate)} beside a count of packets is ambiguous: packets a second, or the demand."
+        table.source.ask(
+            f"{problem} Give bytes, or pass --columns {rate + '=demand'!r}.", "it is the demand", table.line
+        )
     if not timed and columns.found.keys() & {"start", "end", "duration"}:
         table.source.note("The flows' times were not used: all the flows are taken together.")
     read_demand, read_details, read_life = columns.rates("demand"), details_reader(columns), _life_reader(columns)

@@ -123,8 +123,8 @@ def _holds_records(table: Table) -> bool:
     if flow_records.lacking(table.headings) or any("demand" in key(heading) for heading in table.headings):
         return False
     source = OTHER.fields.find(table.headings).get("src_ip")
-    first = next(table.batches([source.place], 1), None) if source else None
-    return first is not None and parse_address(first.columns[0][0]) is not None
+    first = next(table.batches([source.place], 5), None) if source else None
+    return first is not None and any(map(parse_address, first.columns[0]))
 
 
 def _score(headings: list[str]) -> int:

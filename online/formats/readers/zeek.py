@@ -49,7 +49,8 @@ def _scan(headings: list[str], table: Table) -> Iterator[Piece]:
 
     def at_once(text: str) -> list[list[str]] | None:
         usual = names == headings and unset == _USUALLY_UNSET
-        return split_plain(text, separator, len(names), table.places) if usual else None
+        columns = split_plain(text, separator, len(names), table.places) if usual else None
+        return columns if columns and all(columns[0]) else None
 
     def singly(number: int, line: str) -> Piece:
         cells = _split(line, separator)

@@ -7,14 +7,12 @@ from functools import partial
 
 from online.formats.tables import cells
 from online.formats.tables.table import Batch, Piece, Table, renamed
-from online.formats.text.lines import COMMENT_MARKS, MARK, Lines, idle_lines
+from online.formats.text.lines import COMMENT_MARK, COMMENT_MARKS, MARK, Lines, idle_lines
 from online.formats.text.source import Source
 from online.model import InputError, Origin
 from online.model.errors import counted, shown
 
 _TITLE_LINES = 100
-_COMMENT = r"[ ]*+(?:#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|//|```)"
-"""A spreadsheet's error in a first cell is no comment."""
 _DATE_GAP = re.compile(r" (?<=[-/]\d\d )(?=\d\d:\d\d)")
 
 
@@ -30,7 +28,7 @@ def find_table(source: Source, score: Callable[[list[str]], int]) -> Table | Non
         for separator in cells.SEPARATORS:
             headings = split_header(line, separator)
             points = score(renamed(source, headings)) if len(headings) > 1 else 0
-            if separator == " " and points < len(headings) - 1:
+            if separator == " " and (points < len(headings) - 1 or (best and best[1] == number and best[0] > 3)):
                 continue  # a sentence with 'from' and 'to' in it is a title
             if points > (best[0] if best else 0):
                 best = points, number, separator, headings
@@ -112,7 +110,7 @@ def _scan(headings: list[str], separator: str, table: Table) -> Iterator[Piece]:
             lines.ignore(line)
         return None
 
-    lines = source.lines(idle=idle_lines(_COMMENT, mark), passed=count_hidden)
+    lines = source.lines(idle=idle_lines(f"[ ]*+{COMMENT_MARK}", mark), passed=count_hidden)
     lines.skip_to(table.line or 0)
     yield from in_blocks(lines, at_once, singly)
     if hidden:

@@ -73,11 +73,13 @@ class Fields:
                     raise InputError(f"the columns {both} both give the {field}. Remove or rename one.")
         return {field: column for field, (_, column) in found.items()}
 
-    def find_units(self, headings: Iterable[str], found: Mapping[str, Column]) -> dict[str, int]:
-        """The place of the column that gives a field's unit row by row: 'capacity_unit', or simply 'unit'."""
+    def find_companions(self, headings: Iterable[str], found: Mapping[str, Column]) -> dict[str, int]:
+        """The place of a column that completes a field's cells: 'capacity_unit' or 'unit', or the date of a time."""
         places: dict[str, int] = {}
         for place, heading in enumerate(headings):
-            if named := _UNIT_OF.fullmatch(key(heading[:_LONGEST])):
+            if key(heading[:_LONGEST]) == "date" and all(column.place != place for column in found.values()):
+                places |= {name: place for name in ("time", "start") if name in found}
+            elif named := _UNIT_OF.fullmatch(key(heading[:_LONGEST])):
                 owners = self.find([named[1]]) if named[1] else {*RATES, *SIZES}
                 places |= {name: place for name in found if name in owners and name in (*RATES, *SIZES, *TIMES)}
         return places

@@ -1,5 +1,6 @@
 """Rows of text under a header, whatever file they come from. They are handed on in batches, a list for each column."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -23,6 +24,8 @@ T = TypeVar("T")
 Refuse = Callable[[InputError], None]
 
 _BATCH = 2000
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_DATE = re.compile(r"^\d|\d$")
 _QUANTITIES = (*RATES, *TIMES, *SIZES, "priority", "weight")
 _PACKET = ("protocol", "ip_protocol", "src_ip", "dst_ip", "src_ip6", "dst_ip6", "src_port", "dst_port")
 _OPTIONAL = {*_QUANTITIES, *_PACKET, "connections", "sampling", "path"} - {"time", "start", "demand"}
@@ -102,7 +105,7 @@ class Columns:
         self.names = fields.names
         with self.at_header():
             self.found = fields.find(table.headings, strict=True)
-        self._unit_columns = fields.find_units(table.headings, self.found)
+        self._companions = fields.find_companions(table.headings, self.found)
         self._has_units_row = table.separator is not None and self._take_units_row()
 
     def at_header(self) -> AbstractContextManager[None]:
@@ -112,8 +115,8 @@ class Columns:
         """The columns of some fields, or of all. A field with no column is empty, and so is an unknown value."""
         names = names or self.names
         present = [name for name in names if name in self.found]
-        with_units = [name for name in present if name in self._unit_columns]
-        places = [self.found[name].place for name in present] + [self._unit_columns[name] for name in with_units]
+        completed = [name for name in present if name in self._companions]
+        places = [self.found[name].place for name in present] + [self._companions[name] for name in completed]
         for count, batch in enumerate(self.table.batches(places) if present else ()):
             if self._has_units_row and not count:
                 faults = {place - 1: fault for place, fault in batch.faults.items()}
@@ -122,8 +125,8 @@ class Columns:
             for name in present:
                 if name in _OPTIONAL and not MISSING.isdisjoint(cells[name]):
                     cells[name] = ["" if cell in MISSING else cell for cell in cells[name]]
-            for name, given in zip(with_units, batch.columns[len(present) :], strict=True):
-                cells[name] = list(map(_with_unit, cells[name], given))
+            for name, given in zip(completed, batch.columns[len(present) :], strict=True):
+                cells[name] = list(map(_completed, cells[name], given))
             if empty := [""] * len(batch.lines):
                 yield Batch(batch.lines, [cells.get(name, empty) for name in names], batch.faults)
 
@@ -142,7 +145,7 @@ class Columns:
     @property
     def unused(self) -> list[str]:
         used = {column.place for column in self.found.values()}
-        used.update(place for name, place in self._unit_columns.items() if name in self.found)
+        used.update(place for name, place in self._companions.items() if name in self.found)
         return [heading for place, heading in enumerate(self.table.headings) if heading and place not in used]
 
     def note_ignored(self) -> None:
@@ -189,8 +192,13 @@ class Columns:
         return True
 
 
-def _with_unit(value: str, unit: str) -> str:
-    return f"{value} {unit}" if value[-1:].isdigit() and unit not in MISSING else value
+def _completed(value: str, companion: str) -> str:
+    """A time of day with its date, or a bare number with its unit."""
+    if companion in MISSING:
+        return value
+    if _TIME_OF_DAY.match(value):
+        return f"{companion} {value}"
+    return f"{value} {companion}" if value[-1:].isdigit() and not _DATE.search(companion) else value
 
 
 def numbers_of(source: Source, separator: str | None, others: Callable[[], Iterator[str]]) -> Numbers:

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 COMMENT_MARKS = ("#", "//", "```")
 MARK = "\ufeff"
 """Files that were joined end to end keep their byte-order marks, at the start of a line."""
-COMMENT = r"[^\S\r\n]*+(?:#|//|```)"
+COMMENT_MARK = r"(?:#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)|//|```)"
+"""A spreadsheet's error in a first cell is no comment."""
+COMMENT = rf"[^\S\r\n]*+{COMMENT_MARK}"
 _REST = r"[^\r\n]*+(?:\r\n?|\n)"
 _LINE = re.compile(_REST)
 _TO_CLOSING_QUOTE = re.compile(rf'(?:[^"]++|"")*+(?:"{_REST})?')
