@@ -23,6 +23,8 @@ MAX_EXPANSION = 200
 FREE_EXPANSION = 8_000_000
 MAX_MEMBERS = 1_000_000
 """Files in an archive or a folder."""
+MAX_OTHER_FILES = 1_000
+"""Files that hold no flow records in a folder of them, beyond 100 for each that does."""
 MAX_KEYS = 1_000
 """Different keys among the objects of a JSON Lines file."""
 MAX_DURATION = 40 * 86400.0

@@ -1,6 +1,9 @@
 """Reading any input as a topology, a trace or one set of flows."""
 
+import io
+import math
 from dataclasses import replace
+from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +16,10 @@ from online.formats.readers.recognition import recognise
 from online.formats.records import placed
 from online.formats.rows import Account
 from online.formats.spool import in_order
+from online.formats.tables.table import rate_unit
 from online.formats.tables.times import may_be_days
 from online.formats.text.source import Source
-from online.formats.topology import Topology, TopologyBuilder
+from online.formats.topology import CAPACITY, Topology, TopologyBuilder, stated_unit
 from online.formats.trace import Trace, assemble, assemble_records, busiest_instant
 from online.model import Network
 from online.settings.reading import DEFAULTS, ReadOptions
@@ -33,7 +37,19 @@ def read_topology(source: "Location | networkx.Graph[Any]", options: ReadOptions
     """
     if isinstance(source, str | PathLike):
         return load_topology(source, options).network
-    return Network.from_networkx(source)
+    return _from_graph(source, options)
+
+
+def _from_graph(graph: "networkx.Graph[Any]", options: ReadOptions) -> Network:
+    """The graph may state the unit of its capacities, as FNSS does, and have NaN for unknown values, as pandas does."""
+    stated = stated_unit({str(name): value for name, value in graph.graph.items() if isinstance(value, str)}, CAPACITY)
+    unit = rate_unit(Source("", io.BytesIO, options), "capacity", stated) if stated else 1
+    copy = graph.copy()
+    for _, _, data in copy.edges(data=True):
+        for name, scale in ("capacity", unit), ("weight", 1):
+            if isinstance(value := data.get(name), Real) and (scale != 1 or math.isnan(value)):
+                data[name] = None if math.isnan(value) else float(value) * float(scale)
+    return Network.from_networkx(copy)
 
 
 def load_topology(path: Location, options: ReadOptions = DEFAULTS) -> Topology:

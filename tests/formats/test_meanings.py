@@ -220,6 +220,12 @@ def test_a_time_in_a_table_of_demands_makes_it_a_series(save):
     assert [time for time, _ in events(save("step,src,dst,demand\n0,a,b,1\n2,a,b,2\n"), interval=300)] == [0, 600]
 
 
+def test_a_networkx_graph_may_state_its_unit_and_have_unknown_capacities():
+    graph = networkx.DiGraph([(1, 2, {"capacity": 2}), (2, 1, {"capacity": float("nan")})], capacity_unit="Gbps")
+    assert [link.capacity for link in read_topology(graph).links] == [2000, None]
+    assert graph[1][2]["capacity"] == 2
+
+
 def test_a_date_in_a_column_of_its_own_completes_the_time(save):
     series = "date,time,src,dst,demand\n2025-04-03,10:00:00,a,b,1\n2025-04-04,10:00,a,b,2\n"
     assert [time - samples.TEN_O_CLOCK for time, _ in events(save(series))] == [0, 86400]

@@ -11,6 +11,7 @@ from importlib.resources import files
 from itertools import islice
 from pathlib import Path
 
+from online.formats import limits
 from online.formats.readers import (
     argus,
     gml,
@@ -82,7 +83,7 @@ def _members(whole: Source, members: Iterator[tuple[str, streams.Opener]]) -> It
 def _many(name: str, members: Callable[[], Iterator[Source]]) -> Content:
     """A folder or an archive holds a series of SNDlib matrices or rotated flow records: whichever comes first."""
     foreign = None
-    for member in members():
+    for member in islice(members(), limits.MAX_OTHER_FILES):
         try:
             if sndlib.is_sndlib(member):
                 break

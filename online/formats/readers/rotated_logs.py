@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from hashlib import blake2b
 
+from online.formats import limits
 from online.formats.readers.content import Content
 from online.formats.rows import Account
 from online.formats.tables.table import Table
@@ -27,7 +28,11 @@ def tables(members: Iterable[Source], probe: Callable[[Source], Content], accoun
             if (records := probe(member).records) is None:
                 raise member.error("this holds no flow records, as the files beside it do. Move it.")
         except InputError as error:
-            others.append((member.name, error))
+            others.append((member.name, error.with_traceback(None)))
+            if len(others) > limits.MAX_OTHER_FILES + 100 * len(seen):
+                raise account.source.error(
+                    f"over {len(others) - 1:,} of its files hold no records. Move them."
+                ) from None
             continue
         stems.add(_stem(member.name))
         twin = seen.setdefault(blake2b(member.first_bytes).digest(), member.name)
