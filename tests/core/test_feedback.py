@@ -5,7 +5,17 @@ import pytest
 
 from online import Change, InputError, Join, Leave, LinkDown, Manager, Measure, Network, SetCapacity, SetRate
 
-ALGORITHMS = ["jfsrd", "lean", "greedy"]
+
+class Own:
+    def solve(self, flows):
+        while short := flows.short():
+            flows.control(short[0])
+
+    def update(self, flows, events):
+        self.solve(flows)
+
+
+ALGORITHMS = ["jfsrd", "paper", "lean", "greedy", Own]
 LINKS = [("a", "b", 12), ("b", "c", 12), ("a", "d", 12), ("d", "e", 12), ("e", "c", 12)]
 
 
@@ -27,7 +37,10 @@ def replace_neighbours(manager, generation=0):
 
 
 def restarted(manager):
-    return Manager.restore(manager.network, json.loads(json.dumps(manager.snapshot())))
+    snapshot = json.loads(json.dumps(manager.snapshot(), allow_nan=False))
+    return Manager.restore(
+        manager.network, snapshot, Own if snapshot["control"]["algorithm"].endswith(":Own") else None
+    )
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -109,12 +122,42 @@ def test_a_flow_that_stays_low_under_its_rule_is_limited_and_gets_no_other(algor
     assert manager.limited == {}
 
 
-@pytest.mark.parametrize("algorithm", ["greedy"])
+@pytest.mark.parametrize("algorithm", ["greedy", "lean"])
 def test_measurements_spend_no_more_than_the_budget(algorithm):
     manager = started(algorithm, rule_budget=1)
     for _ in range(3):
         manager.apply([Measure(flow, 1) for flow in manager.demands])
         assert manager.controlled == 1
+
+
+@pytest.mark.parametrize("margins", [{"margin": 0.3}, {"hop_margin": 0.3}])
+def test_a_lesson_counts_the_margins_as_part_of_its_headroom(margins):
+    """A flow that gets two thirds of its share needs 1.5 times its grant, and a quarter more: 5.625 here."""
+    manager = started("greedy", **margins)
+    assert manager.apply([Measure("long", 8 / 3)]) == [SetRate("long", 3)]
+    assert manager.apply([SetCapacity(src, dst, 13) for src, dst in ("ab", "bc")]) == []
+    manager.apply([Change("long", 2.3)])
+    assert "long" not in manager.rules, "a share of 4.33 covers 2.3 × 1.875"
+
+
+def test_a_vanishing_demand_teaches_a_finite_headroom():
+    manager = started()
+    manager.apply([Change("long", 5e-324), Measure("long", 0), Join("tiny", "d", "e", 1e-310), Measure("tiny", 0)])
+    assert restarted(manager).rules == manager.rules
+
+
+@pytest.mark.parametrize("algorithm", ["jfsrd", "lean"])
+def test_rules_do_not_pile_up_on_lasting_flows_that_are_measured_short_now_and_then(algorithm):
+    manager, counts = Manager(Network.from_links([("a", "b", 200)]), algorithm), []
+    manager.apply([Join(f"{kind}{number}", "a", "b", 3) for kind in ("lasting", "passing") for number in range(10)])
+    manager.apply([Change(f"passing{number}", 9) for number in range(10)])
+    for turn in range(100):
+        manager.apply([Leave(f"passing{turn}"), Join(f"passing{turn + 10}", "a", "b", 9)])
+        if turn % 10 == 0:
+            manager.apply([Measure(f"lasting{turn // 10}", 1)])
+        manager.recompute()
+        counts.append(manager.controlled)
+    assert 1 <= max(counts) <= 2
 
 
 def test_an_edited_network_keeps_what_was_learned():
