@@ -1,7 +1,8 @@
-"""Replay one trace in f2arm and in SimGrid, and time the parts: python -m benchmarks.speed [FOLDER]
+"""Replay one trace here, in the first release and in SimGrid, and time the parts: python -m benchmarks.speed [FOLDER]
 
-FOLDER holds topology.csv and trace.csv. SimGrid is Debian's python3-simgrid. The two take turns, and each one's
-median round counts. The exit status is 1 if their rates disagree, or a ratio misses its target.
+FOLDER holds topology.csv and trace.csv. By default it is the reference trace on Columbus or, without ../shared, one of
+the same size that is drawn on Uninett. SimGrid is Debian's python3-simgrid. All take turns, and each one's median round
+counts. The exit status is 1 if the rates disagree with SimGrid's, or a ratio misses its target.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from statistics import median
@@ -18,14 +20,17 @@ from statistics import median
 import numba
 import numpy as np
 
-from benchmarks.common import INSTANCES, print_table
-from online import Join, Leave, Manager, read_topology, read_trace, run
+from benchmarks.common import INSTANCES, LARGE, OURS, print_table, release
+from online import Join, Leave, Manager, read_topology, read_trace
 from online.algorithms.jfsrd.phases import Phases
 from online.sharing import maxmin
 from online.sharing.compiler import compiled
 from online.sharing.flows import Flows
 
-TARGETS = {"tcp": 5, "lean": 1.5, "jfsrd": 1}
+TARGETS = {"tcp": 2.5, "lean": 1.8, "jfsrd": 1.8}
+"""The release's time over ours."""
+ALLOWED = {"controlled_mean": 1.01, "rule_changes": 1.02}
+"""Our figure over the release's."""
 CHECKPOINTS = 20
 AGREEMENT = 1e-9
 MOST_SOLVES = 1000
@@ -72,30 +77,39 @@ def run_simgrid(python, script):
     return result["seconds"], float(np.max(abs(theirs - ours) / ours))
 
 
-def replay(folder, **settings):
-    with tempfile.TemporaryDirectory() as out:
-        files = {"topology": str(folder / "topology.csv"), "trace": str(folder / "trace.csv"), "out": f"{out}/run"}
-        return run(**files, period="off", report=False, **settings)
+class Replayer:
+    """A process that stays, so that no round pays for loading. It ends with its input."""
+
+    def __init__(self, python, folder):
+        command = [*python, Path(__file__).with_name("replayer.py")]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self.settings = {"topology": str(folder / "topology.csv"), "trace": str(folder / "trace.csv"), "period": "off"}
+
+    def __call__(self, **settings):
+        print(json.dumps(self.settings | settings), file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline() or sys.exit("The replay failed."))
 
 
-def against_simgrid(folder, script, python, rounds):
+def side_by_side(ours, released, simgrid, rounds):
     peer, runs = [], {algorithm: [] for algorithm in TARGETS}
     for _ in range(rounds):
-        peer.append(run_simgrid(python, script))
+        peer.append(simgrid())
         for algorithm in TARGETS:
-            runs[algorithm].append(replay(folder, algorithm=algorithm))
+            runs[algorithm].append((ours(algorithm=algorithm), released(algorithm=algorithm)))
     theirs, difference = median(seconds for seconds, _ in peer), max(difference for _, difference in peer)
-    events, met = runs["tcp"][0]["events"], difference <= AGREEMENT
-    rows = [["SimGrid", f"{theirs:.2f}", f"{events / theirs:,.0f}", "", "", "", "", ""]]
-    for algorithm, summaries in runs.items():
-        ours, last = median(summary["wall_seconds"] for summary in summaries), summaries[-1]
-        met &= theirs / ours >= TARGETS[algorithm]
-        figures = f"{ours:.2f}", f"{events / ours:,.0f}", f"{theirs / ours:.1f}", TARGETS[algorithm]
-        counts = f"{last['controlled_mean']:,.0f}", f"{last['rule_changes']:,}"
-        rows.append([algorithm, *figures, f"{last['compute_seconds'] / last['wall_seconds']:.0%}", *counts])
-    print_table(["", "seconds", "events/s", "SimGrid / ours", "target", "deciding", "controlled", "rule changes"], rows)
-    print(f"Rates at {len(script.rates)} checkpoints differ by at most {difference:.1e} (allowed: {AGREEMENT:g}).\n")
-    return met, runs["jfsrd"][-1]
+    met, times, counts = difference <= AGREEMENT, [], []
+    for algorithm, pairs in runs.items():
+        now, before = (median(summary["wall_seconds"] for summary in side) for side in zip(*pairs, strict=True))
+        new, old = pairs[-1]
+        met &= before / now >= TARGETS[algorithm] and all(new[key] <= most * old[key] for key, most in ALLOWED.items())
+        figures = f"{now:.2f}", f"{new['events'] / now:,.0f}", f"{new['compute_seconds'] / new['wall_seconds']:.0%}"
+        times.append([algorithm, *figures, f"{theirs / now:.1f}", f"{before / now:.2f}", TARGETS[algorithm]])
+        both = (f"{new[key]:,.0f} ({old[key]:,.0f})" for key in ALLOWED)
+        counts.append([algorithm, *both, "yes" if new["digest"] == old["digest"] else "no"])
+    print_table(["", "seconds", "events/s", "deciding", "SimGrid / ours", "release / ours", "target"], times)
+    print_table(["", "controlled (release)", "rule changes (release)", "logs as the release's"], counts)
+    print(f"SimGrid takes {theirs:.2f} s. Its rates differ by at most {difference:.1e} (allowed: {AGREEMENT:g}).\n")
+    return met, runs["jfsrd"][-1][0]
 
 
 @numba.njit
@@ -145,43 +159,56 @@ def one_jfsrd(network, joins):
     return whole / plain <= MOST_SOLVES
 
 
-def local_against_full(folder, local):
-    full = replay(folder, updates="full")
+def local_against_full(local, full):
     keys = "wall_seconds", "compute_seconds", "controlled_mean", "rule_changes"
     rows = [[summary["updates"], *(f"{summary[key]:,.6g}" for key in keys)] for summary in (local, full)]
     print_table(["jfsrd updates", *keys], rows)
     print(f"Local updates decide {full['compute_seconds'] / local['compute_seconds']:.0f} times as fast.\n")
 
 
-def start_up():
-    def command(*arguments):
-        subprocess.run([sys.executable, "-m", "online", *map(str, arguments)], check=True, capture_output=True)
-
-    with tempfile.TemporaryDirectory() as out:
-        tiny = seconds_of(lambda: command("run", Path(__file__).parents[1] / "scenarios/fig1.toml", "--out", out), 5)
-    print(
-        f"--help takes {seconds_of(lambda: command('--help'), 5):.2f} s, and a tiny run with its report {tiny:.2f} s."
-    )
-    return tiny < START_UP_SECONDS
+def f2arm(*arguments, python=OURS):
+    subprocess.run([*python, "-m", "online", *map(str, arguments)], check=True, capture_output=True)
 
 
-def main():
+def start_up(scratch):
+    tiny = "run", Path(__file__).parents[1] / "scenarios/fig1.toml", "--out", scratch / "tiny"
+    seconds = {
+        name: [seconds_of(partial(f2arm, *command, python=python), 5) for python in (OURS, release())]
+        for name, command in {"--help": ["--help"], "a tiny run, with its report": tiny}.items()
+    }
+    print_table(["", "seconds", "release"], [[name, *(f"{s:.2f}" for s in both)] for name, both in seconds.items()])
+    return all(ours < START_UP_SECONDS for ours, _ in seconds.values())
+
+
+def default_folder(scratch):
+    if (reference := INSTANCES / "columbus-churn").is_dir():
+        return reference
+    f2arm("generate", "--topology", LARGE, "--flows", 1500, "--events", 5000, "--load", 0.9, "--out", scratch / "drawn")
+    return scratch / "drawn"
+
+
+def main(scratch):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", nargs="?", type=Path, default=INSTANCES / "columbus-churn")
+    parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--python", default="/usr/bin/python3", help="the interpreter that can import simgrid")
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--no-parts", action="store_true", help="stop after the replays")
     options = parser.parse_args()
-    if not (options.folder / "trace.csv").is_file():
-        parser.error(f"{options.folder} has no trace.csv. Make one with `f2arm generate --out FOLDER`, and name it.")
-    network = read_topology(options.folder / "topology.csv")
-    trace = read_trace(options.folder / "trace.csv", network)
+    folder = options.folder or default_folder(scratch)
+    if not (folder / "trace.csv").is_file():
+        parser.error(f"{folder} has no trace.csv. Make one with `f2arm generate --out FOLDER`, and name it.")
+    network = read_topology(folder / "topology.csv")
+    trace = read_trace(folder / "trace.csv", network)
     instants = [[timed.event for timed in group] for _, group in groupby(trace, lambda timed: timed.time)]
-    met, local = against_simgrid(options.folder, script_of(network, instants), options.python, options.rounds)
-    met &= one_jfsrd(network, instants[0])
-    local_against_full(options.folder, local)
-    met &= start_up()
+    ours, simgrid = Replayer(OURS, folder), partial(run_simgrid, options.python, script_of(network, instants))
+    met, local = side_by_side(ours, Replayer(release(), folder), simgrid, options.rounds)
+    if not options.no_parts:
+        met &= one_jfsrd(network, instants[0])
+        local_against_full(local, ours(updates="full"))
+        met &= start_up(scratch)
     sys.exit(0 if met else "A target was missed.")
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(temporary))
