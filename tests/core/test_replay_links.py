@@ -140,6 +140,7 @@ def test_the_flaps_of_geant_match_the_reference(shared):
     tcp, *others = instance(shared, "geant-flaps", routing="weighted", compare=["tcp", "jfsrd", "lean"])["runs"]
     assert (round(tcp["violation_seconds"]), tcp["reroutes"], tcp["overload_seconds"]) == (23_388, 542, 0)
     assert [summary["violation_seconds"] for summary in others] == [0, 0]
+    assert others[1]["controlled_mean"] <= 1.05 * 51.09  # with `updates = "full"`, which takes eight minutes
 
 
 def test_the_edge_of_columbus_needs_at_most_forty_rules_a_switch(shared):

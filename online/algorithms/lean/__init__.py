@@ -31,6 +31,8 @@ _SMALL = 150
 """With this many flows half the steps may raise rules. That pays among few flows, and only crowds a large search."""
 _EVENTS_PER_EFFORT = 10_000
 """So many events earn the effort of one whole solve for their own instants, and twice that for the recomputation."""
+_SETTLING = 10
+"""Once links have moved flows, as many events as there are flows earn this many times their usual steps."""
 _TRIAL_STEPS = 20
 """About what it costs, among few flows, to try a rule on another flow under a full budget."""
 _FEW_SHORT, _UPHEAVAL = 8, 0.1
@@ -43,7 +45,7 @@ class Lean:
 
     def __init__(self) -> None:
         self._scratch: Search | None = None
-        self._searches = self._events = 0
+        self._searches = self._events = self._shaken = self._saved = 0
         self._upheaval = 0.0
         self._rationed = False
 
@@ -67,14 +69,19 @@ class Lean:
         """Control flows only while someone is short, then drop the nearby rules that are no longer worth having."""
         instant = flows.live.instant
         count = len(instant.joined) + len(instant.risen) + instant.leaves + instant.decreases + instant.capacities
+        live = len(flows.live.slots)
         self._events += count
-        self._upheaval = min(count / max(len(flows.live.slots), 1), 1.0)
+        self._shaken = 0 if self._rationed else live if instant.moved else max(self._shaken - count, 0)
+        self._upheaval = 1.0 if self._shaken else min(count / max(live, 1), 1.0)
         self._prepare(flows, flows.settings.change_cost)
         steps = min(self._earned(count), self._whole_effort)
         if not self._rationed or self._upheaval > _UPHEAVAL or len(self.flows.short()) <= _FEW_SHORT:
             repaired = self.repair()
             controlled = self.flows.controlled
-            self._search(steps, nearby=True)
+            if self._shaken and not instant.moved:
+                self._settle(steps)
+            else:
+                self._search(steps, nearby=True)
             if not self._over_budget():
                 return ("repair",) * repaired + ("release",) * (self.flows.controlled < controlled) or ("keep",)
             self._return_to_standing()
@@ -105,11 +112,23 @@ class Lean:
             "events": self._events,
             "upheaval": self._upheaval,
             "rationed": self._rationed,
+            "shaken": self._shaken,
+            "saved": self._saved,
         }
 
     def recall(self, memory: dict[str, Any]) -> None:
         self._searches, self._events, self._upheaval = memory["searches"], memory["events"], memory["upheaval"]
         self._rationed = memory.get("rationed", False)
+        self._shaken, self._saved = memory.get("shaken", 0), memory.get("saved", 0)
+
+    def _settle(self, steps: int) -> None:
+        """A link event frees rules far from the flows that it moves. So save up steps for searches of all flows."""
+        self._saved += _SETTLING * steps
+        if 4 * self._saved > len(self.flows.slots):  # listing the flows is then a small part of the search
+            self._search(min(self._saved, self._whole_effort))
+            self._saved = 0
+        else:
+            self._search(steps, nearby=True)
 
     def _over_budget(self) -> bool:
         self._rationed = self.flows.budgeted and not self.flows.within_budgets()
