@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from online.cli.output import print_table, say
-from online.report.text import count, duration, enforcement, number, percent, schedule, volume
+from online.report.text import count, duration, enforcement, margins, number, schedule, volume
 
 Summary = Mapping[str, Any]
 _WORST_SHOWN = 5
@@ -76,9 +76,7 @@ def _timing(summary: Summary) -> str:
     parts = [schedule(summary["period"], summary["recompute_on_drift"])]
     if summary["delay"]:
         parts.append(f"delay {duration(summary['delay'])}")
-    if summary["margin"]:
-        parts.append(f"margin {percent(summary['margin'])}")
-    return ", ".join([*parts, *enforcement(summary["settings"])])
+    return ", ".join([*parts, *margins(summary["margin"], summary["settings"]), *enforcement(summary["settings"])])
 
 
 def _print_classes(summaries: Sequence[Summary]) -> None:

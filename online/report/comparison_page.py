@@ -24,6 +24,7 @@ _ROWS: dict[str, Callable[[Run], Cell]] = {
     "Recomputation": lambda run: run.schedule,
     "Delay": lambda run: text.duration(run.delay),
     "Margin": lambda run: text.exact_percent(run.margin),
+    "Hop margin": lambda run: str(run.settings.get("hop_margin", "0%")),
     "Switches": lambda run: ", ".join(text.enforcement(run.settings)) or "path enforcement",
     "Seed": lambda run: str(run.seed),
     "Active flows, mean": lambda run: run.active_mean,

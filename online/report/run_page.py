@@ -38,7 +38,7 @@ def draw_run(folder: Path, run: Run, path: Path) -> Path:
         path,
         f"{run.algorithm} on {run.network_name}",
         _subtitle(run),
-        page.tiles([*_headline(run), *_further_figures(run)]),
+        *map(page.tiles, filter(None, [_headline(run), list(_further_figures(run))])),
         page.section("Over time", page.chart(over_time), note=note),
         *_network(run),
         _worst_flows(run),
@@ -76,9 +76,7 @@ def _subtitle(run: Run) -> str:
     ]
     if run.delay:
         parts.append(f"delay {text.duration(run.delay)}")
-    if run.margin:
-        parts.append(f"margin {text.exact_percent(run.margin)}")
-    return " · ".join([*parts, *text.enforcement(run.settings)])
+    return " · ".join([*parts, *text.margins(run.margin, run.settings), *text.enforcement(run.settings)])
 
 
 def _headline(run: Run) -> list[Tile]:

@@ -76,6 +76,12 @@ def schedule(period: float | None, drift: float | None) -> str:
     return ", ".join(parts) or "period off"
 
 
+def margins(margin: float, settings: Mapping[str, Any]) -> list[str]:
+    """'margin 20%' and 'hop margin 10%', where they apply."""
+    shares = {"margin": exact_percent(margin), "hop margin": settings.get("hop_margin", "0%")}
+    return [f"{name} {share}" for name, share in shares.items() if share != "0%"]
+
+
 def enforcement(settings: Mapping[str, Any]) -> list[str]:
     """'edge enforcement', 'rule budget 50' and 'switch budget 8', where they apply."""
     parts = ["edge enforcement"] if settings.get("enforce") == "edge" else []

@@ -75,7 +75,7 @@ def topology_figure(run: Run) -> Json:
         {"visible": False, "scaleanchor": "x"},
         height=_HEIGHT + 90,
         margin={"l": 4, "r": 4, "t": 40, "b": 30},
-        legend=charts.legend(0) | {"yanchor": "top", "title": {"text": "Load (% of capacity) "}},
+        legend=charts.legend(0) | {"yanchor": "top", "title": {"text": "Load "}},
         updatemenus=[menu | {"x": 0, "xanchor": "left", "y": 1.01, "yanchor": "bottom"}],
     )
 

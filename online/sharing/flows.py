@@ -103,11 +103,11 @@ class Flows:
         return batch
 
     def find_moves(self, batch: Batch, flows: Iterable[str]) -> None:
-        ages = self.table.flows["age"]
-        for flow in sorted((flow for flow in flows if flow not in batch.leaves), key=lambda f: ages[self.slots[f]]):
-            join, _, route = self.arrivals[self.slots[flow]]
+        slots = np.array([self.slots[flow] for flow in flows if flow not in batch.leaves], int)
+        for slot in slots[np.argsort(self.table.flows["age"][slots])].tolist():
+            join, _, route = self.arrivals[slot]
             if (new := self.checker.routes.of_older(join, batch.down)).nodes != route.nodes:
-                batch.moves[flow], batch.unusual = new, True
+                batch.moves[join.flow], batch.unusual = new, True
 
     def apply(self, batch: Batch) -> Instant:
         """Update flows, paths and grants. Rules stay as they are, except those of flows that leave or move."""
@@ -128,7 +128,8 @@ class Flows:
             instant.capacities = calls.resize(self.table, batch.capacities)
         for flow, route in batch.moves.items():
             slot = self.slots[flow]
-            self.arrivals[slot] = self.arrivals[slot]._replace(route=route)
+            join, demand, _ = self.arrivals[slot]
+            self.arrivals[slot] = Arrival(join, demand, route)
             self._take_route(slot, flow, route)
             instant.moved.append(Reroute(flow, route.nodes))
             if route.nodes:

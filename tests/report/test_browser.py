@@ -11,6 +11,7 @@ from online import run
 from online.experiments.tune import tune
 from online.report import page as pages
 
+TRACES = Path(__file__).parents[2] / "traces"
 CHURN = {"topology": "topozoo/Claranet", "events": 600, "delay": 0.5, "load": 1.2}
 NAMES = ["</script><script>alert(1)</script>", "<img src=x onerror=alert(2)>", "<a href='x'>b</a>", "=1+1", "&lt;%{x}"]
 
@@ -36,6 +37,18 @@ def test_a_runs_page_draws_the_runs_own_figures(visit, tmp_path):
     words = page.inner_text("main")
     assert f"{summary['rule_changes']:,}" in words and summary["worst_flows"][0]["flow"] in words
     assert f"({summary['switch_rules_max']})" in words
+
+
+def test_link_events_are_marked_in_time_and_on_the_map(visit, tmp_path):
+    files = {"topology": TRACES / "triangle-topology.csv", "trace": TRACES / "failure.csv"}
+    run(**files, compare=["tcp", "greedy"], enforce="edge", rule_budget=5, out=tmp_path)
+    page, comparison = visit(tmp_path / "greedy/report.html"), visit(tmp_path / "report.html")
+    for drawn in traces(page.charts[0]), traces(comparison.charts[-1]):
+        assert [drawn[name]["x"] for name in ("Link down", "New capacity", "Link up")] == [[10], [20], [30]]
+    assert len(traces(page.charts[1])["was down"]["x"]) == 1
+    words = " ".join(page.inner_text("main").split())
+    for shown in "edge enforcement · rule budget 5", "6 moves of a flow", "a – b 20 s", "4 queues on one port":
+        assert shown in words
 
 
 def test_hovering_shows_values_and_dragging_zooms(visit, tmp_path):
