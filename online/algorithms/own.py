@@ -9,10 +9,13 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from online.algorithms.interface import Algorithm
-from online.model import AlgorithmError, InputError, Origin, suggest
+from online.model import TOLERANCE, AlgorithmError, InputError, Origin, suggest
+
+if TYPE_CHECKING:
+    from online.sharing.flows import Flows
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -34,6 +37,17 @@ def reporting_faults(name: str) -> Iterator[None]:
         trace = traceback.TracebackException.from_exception(error)
         trace.stack[:] = [frame for frame in trace.stack if _is_users(frame.filename)]
         raise AlgorithmError(f"{''.join(trace.format())}The algorithm {name} failed.") from error
+
+
+def refuse_overbooking(name: str, flows: "Flows") -> None:
+    """No switch could keep such rules, and a replay would credit them with more than the link carries."""
+    capacity, free = flows.table.links["capacity"], flows.table.links["free"]
+    for index in (free < -TOLERANCE * capacity).nonzero()[0][:1]:
+        link, reserved = flows.network.links[index], capacity[index] - free[index]
+        raise AlgorithmError(
+            f"link {link.src}>{link.dst} is over capacity: the rules of {name} reserve {reserved:.10g} of its "
+            f"{capacity[index]:.10g} Mbit/s. Lower or release a rule when its flow's grant falls."
+        )
 
 
 def _is_users(file: str) -> bool:

@@ -39,17 +39,17 @@ class Updates:
         if self._mode == "none" or not self._flows.live.instant:
             return ()
         if self._mode == "local":
-            return _names(self._call(self.algorithm.update, self._flows, events), "update")
+            return _names(self._decide(self.algorithm.update, events), "update")
         self.solve()
         return ("full",)
 
     def solve(self) -> None:
         self._flows.live.release_all()
-        self._call(self.algorithm.solve, self._flows)
+        self._decide(self.algorithm.solve)
 
     def recompute(self) -> tuple[str, ...]:
         if hasattr(self.algorithm, "recompute"):
-            return _names(self._call(self.algorithm.recompute, self._flows), "periodic")
+            return _names(self._decide(self.algorithm.recompute), "periodic")
         self.solve()
         return ("periodic",)
 
@@ -59,6 +59,12 @@ class Updates:
     def recall(self, memory: Any) -> None:
         if hasattr(self.algorithm, "recall"):
             self._call(self.algorithm.recall, memory)
+
+    def _decide(self, method: Callable[..., Any], *arguments: object) -> Any:
+        answer = self._call(method, self._flows, *arguments)
+        if self._own_name is not None:
+            own.refuse_overbooking(self._own_name, self._flows.live)
+        return answer
 
     def _call(self, method: Callable[..., Any], *arguments: object) -> Any:
         if self._own_name is None:

@@ -1,7 +1,7 @@
 """The events of one instant, checked and reduced to their net effect."""
 
 from collections.abc import Container, Iterable
-from typing import NamedTuple, assert_never
+from typing import NamedTuple, Never, NoReturn, assert_never
 
 from online.model import (
     Change,
@@ -64,7 +64,7 @@ class Checker:
                 elif isinstance(event, LinkEvent):
                     self._change_link(event, batch)
                 else:
-                    raise InputError(f"{event!r} is not an event. Give one such as a Join, a Change or a Leave.")
+                    _refuse(event)
             except InputError as error:
                 raise InputError(error.problem, index=index) from None
         if batch.down is not down:
@@ -96,6 +96,11 @@ class Checker:
                 batch.capacities |= {self._network.link_indices(pair)[0]: event.capacity for pair in pairs}
             case _:
                 assert_never(event)
+
+
+def _refuse(event: Never) -> NoReturn:
+    """As `assert_never`, so that mypy finds a kind of event that is not handled."""
+    raise InputError(f"{event!r} is not an event. Give one such as a Join, a Change or a Leave.")
 
 
 def _note(event: Leave | Change | Measure, batch: Batch, live: Container[str]) -> None:

@@ -33,6 +33,10 @@ class BadAtFailures(Thorough):
         if not flows.down:
             super().solve(flows)
 
+class Stale(Thorough):
+    def update(self, flows, events):
+        self.solve(flows)
+
 class Crashing(Thorough):
     def solve(self, flows):
         super().solve(flows)
@@ -71,6 +75,12 @@ def test_an_exception_is_shown_with_the_users_traceback_and_replays(check, f2arm
     assert "--topology fault-1/topology.csv" in done.stdout and "--margin 20% --seed 3" in done.stdout
     for shown in done.stdout, replayed(f2arm, done).stderr:
         assert "return 1 / (len(flows.rules) < 2)" in shown and "ZeroDivisionError" in shown
+
+
+def test_rules_that_overbook_a_link_stop_the_replay_too(check, f2arm):
+    done = check("Stale")
+    again = replayed(f2arm, done)
+    assert again.returncode == 1 and "is over capacity" in again.stderr and again.stderr.strip() in done.stdout
 
 
 def test_a_fault_that_does_not_recur_is_reported_all_the_same(check):

@@ -27,7 +27,7 @@ class Broken:
     def solve(self, flows):
         return {}["missing"]
 
-class Overbooking:
+class Negative:
     def solve(self, flows):
         flows.control("f1", -1)
 
@@ -181,7 +181,7 @@ def test_an_exception_shows_the_users_lines_and_none_of_ours(f2arm, command):
         (MINE, "yours.py:Largest", 2, "yours.py: cannot read"),
         (MINE, "yours:Largest", 2, "no module 'yours'"),
         (MINE, "mine.py:Needy", 1, "missing 1 required positional argument"),
-        (MINE, "mine.py:Overbooking", 1, "has rate -1"),
+        (MINE, "mine.py:Negative", 1, "has rate -1"),
         ("class A:\n    def solve(", "mine.py:A", 1, 'mine.py", line 2'),
         ("import nowhere", "mine:A", 1, "No module named 'nowhere'"),
     ],

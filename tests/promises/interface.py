@@ -16,7 +16,10 @@ def arguments(function):
         plain = value is None or type(value) in (bool, int, float, str)
         return "required" if value is inspect.Parameter.empty else repr(value) if plain else "optional"
 
-    parameters = inspect.signature(function).parameters.values()
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # a plain exception
+        return []
     return [[each.name, each.kind.name, default(each.default)] for each in parameters]
 
 

@@ -34,8 +34,7 @@ def test_a_larger_budget_buys_less_unmet_demand_and_the_smallest_that_serves_all
     assert tune("o", jobs=1).summary["settings"] == summary["settings"]
 
 
-def test_budgets_are_swept_with_lean_unless_an_algorithm_is_named(monkeypatch):
-    monkeypatch.setattr("online.algorithms.lean.Lean.obeys_budgets", True, raising=False)
+def test_budgets_are_swept_with_lean_unless_an_algorithm_is_named():
     assert load_sweep(None, CHURN | {"rule_budgets": [1, 2]})[1].algorithms == ("lean",)
     with pytest.raises(InputError, match="'jfsrd' cannot keep to a budget"):
         tune(**CHURN, algorithms="greedy,jfsrd", rule_budgets="5,off")

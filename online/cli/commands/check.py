@@ -63,8 +63,8 @@ def command(
                 advance(tally.cases, checking.examples)
 
             set_hypothesis_home_dir(caches)
-            extras = dict.fromkeys(checking.without, False)
-            check(examples=checking.examples, draws=control.seed, progress=progress, **extras, **asdict(control))
+            settings = asdict(control) | dict.fromkeys(checking.without, False)
+            check(examples=checking.examples, draws=control.seed, progress=progress, **settings)
     except InvariantError as failure:
         unused = (folder for number in count(1) if not (folder := Path(f"fault-{number}")).exists())
         _report_failure(failure, out or next(unused), json)
