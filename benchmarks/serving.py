@@ -9,13 +9,15 @@ import sys
 import time
 import traceback
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-import online.cli.serving  # loaded once, so that each forked service starts at once
-import online.live.http.server  # noqa: F401
 from online.cli import main as f2arm
+
+for module in "online.cli.serving", "online.live.http.server", "networkx", "pydantic.v1", "uvicorn.protocols.http.auto":
+    import_module(module)  # once, so that each forked service starts at once
 
 LISTEN = "--listen", "127.0.0.1:0"
 

@@ -2,8 +2,6 @@ import csv
 import json
 import random
 import signal
-import subprocess
-import sys
 import time
 
 import pytest
@@ -185,14 +183,11 @@ def test_a_stop_answers_the_open_instant(service, fig1, saved):
     assert (saved()["seq"], saved()["rules"]) == (4, {})
 
 
-def test_changes_that_could_not_be_printed_are_printed_by_the_next_start(serve, tmp_path, fig1):
-    command = [sys.executable, "-m", "online", "serve", "--topology", "net.csv", "--state", "state"]
-    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen(command, cwd=tmp_path, text=True, **pipes) as process:
-        process.stdout.close()
-        process.stdin.write("".join(json.dumps(event) + "\n" for event in fig1))
-        process.stdin.close()
-        assert process.stderr.read() == "Stopped, since rule changes cannot be printed: Broken pipe.\n"
-    assert process.returncode == 1
+def test_changes_that_could_not_be_printed_are_printed_by_the_next_start(serve, service, fig1):
+    running = service("--state", "state", read=False)
+    running.process.stdout.close()
+    running.send(*fig1)
+    assert running.end() == 1
+    assert running.log.read_text() == "Stopped, since rule changes cannot be printed: Broken pipe.\n"
     assert serve([], "--state", "state").rates == [("f1", 6.0)]
     assert serve([], "--state", "state").rates == []
