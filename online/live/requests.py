@@ -68,21 +68,25 @@ class RequestReader:
 
     def _request(self, item: Mapping[str, Any]) -> Request:
         event = event_from_json(item, self._options)
-        columns, read_time = self._layout(tuple(item))
+        columns, read_time, has_packet = self._layout(tuple(item))
 
         def cell(name: str) -> str:
             return as_cell(item[columns.found[name].heading]) if name in columns.found else ""
 
-        request = Request(event, read_time(cell("time")) if self._timed else None, _seq(item.get("seq")))
+        time, seq = read_time(cell("time")) if self._timed else None, _seq(item.get("seq"))
         match = None if item.get("match") is None else Match.parse(item["match"])
         if isinstance(event, Join):
-            cells = [cell(name) for name in Header._fields]
+            cells = [cell(name) for name in Header._fields] if has_packet else []
             header = Header(*read_packet(columns, *cells)) if any(cells) else None
-            request = request._replace(event=self._placed(event), match=match, header=header)
-            request = _completed(request)
-        elif match is not None:
-            self._note("a flow keeps the match that it joined with. To give it another, let it leave and join again.")
-        self._note_unused(item, columns)
+            request = _completed(Request(self._placed(event), time, seq, match, header))
+        else:
+            request = Request(event, time, seq)
+            if match is not None:
+                self._note(
+                    "a flow keeps the match that it joined with. To give it another, let it leave and join again."
+                )
+        for note in self._source.notes:
+            self._note(note)
         return request
 
     def _placed(self, join: Join) -> Join:
@@ -94,17 +98,15 @@ class RequestReader:
         src, dst, *_ = self._placement.place((join.src, join.dst, join.priority, None, None, packet, 1))
         return replace(join, src=src, dst=dst)
 
-    def _find_layout(self, keys: tuple[str, ...]) -> tuple[Columns, Callable[[str], float]]:
+    def _find_layout(self, keys: tuple[str, ...]) -> tuple[Columns, Callable[[str], float], bool]:
+        """The columns of these keys, the reader of their time, and whether they describe a packet."""
         columns = Columns(Table(self._source, list(keys), lambda refuse: iter(())), TRACE)
-        return columns, columns.times("time") if self._timed else float
-
-    def _note_unused(self, item: Mapping[str, Any], columns: Columns) -> None:
-        if len(item) > len(columns.found):
-            for key in item.keys() - {column.heading for column in columns.found.values()} - set(_OWN_KEYS):
-                if len(self._noted) < _MOST_NOTES:
-                    self._note(f"the key {shown(key)} is not used.{suggest(key[:40], (*TRACE.names, *_OWN_KEYS))}")
-        for note in self._source.notes:
-            self._note(note)
+        used = {*(column.heading for column in columns.found.values()), *_OWN_KEYS}
+        for key in keys:
+            if key not in used and len(self._noted) < _MOST_NOTES:
+                self._note(f"the key {shown(key)} is not used.{suggest(key[:40], (*TRACE.names, *_OWN_KEYS))}")
+        has_packet = not columns.found.keys().isdisjoint(Header._fields)
+        return columns, columns.times("time") if self._timed else float, has_packet
 
     def _note(self, note: str) -> None:
         if note not in self._noted:

@@ -40,9 +40,9 @@ from online.model import (
 from online.model.limits import MAX_CONCURRENT_FLOWS, MAX_PERIODS
 from online.settings import Control
 
-_JOURNAL_EVENTS = 1000
+_JOURNAL_EVENTS, _JOURNAL_EVENTS_A_FLOW = 1000, 4
 _JOURNAL_SECONDS = 2.0
-"""The journal is compacted when it outgrows the snapshot, or would take this long to replay."""
+"""The journal is compacted when it has more events than both, or would take this long to replay."""
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,7 @@ class Service:
         lines, self.lines = self.lines, []
         if (store := self._store) is not None and (store.pending or compact):
             began, facts = perf_counter(), {"seq": self.seq, "time": self.time, "schedule": vars(self.schedule)}
-            long = self._journal_events > max(_JOURNAL_EVENTS, len(self.flows))
+            long = self._journal_events > max(_JOURNAL_EVENTS, _JOURNAL_EVENTS_A_FLOW * len(self.flows))
             if store.durable and (long or self._journal_seconds > _JOURNAL_SECONDS if compact is None else compact):
                 facts |= self._whole()
                 self._journal_events, self._journal_seconds = 0, 0.0

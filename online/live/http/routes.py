@@ -16,7 +16,6 @@ from fastapi import FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from online.live.http import schema
@@ -130,13 +129,14 @@ class Routes:
         return refusal(503) if self._loop.ended else Response(self._metrics.text(), media_type=CONTENT_TYPE_LATEST)
 
     async def _post(self, request: Request) -> Response:
-        headers = request.headers
+        headers = dict(request.scope["headers"])
         # A web page may post a form or plain text anywhere, but JSON only where the server invites it.
-        if headers.get("content-type", "").partition(";")[0].strip().lower() != _JSON:
+        if headers.get(b"content-type", b"").partition(b";")[0].strip().lower() != _JSON.encode():
             return refusal(415, f"Send the events with Content-Type: {_JSON}.")
-        if (key := headers.get("idempotency-key")) is not None and not 0 < len(key) <= MAX_KEY:
+        key = headers[b"idempotency-key"].decode("latin-1") if b"idempotency-key" in headers else None
+        if key is not None and not 0 < len(key) <= MAX_KEY:
             return refusal(422, f"the Idempotency-Key has {len(key):,} characters. Give 1 to {MAX_KEY}.")
-        if int(headers.get("content-length", 0)) > MAX_BODY or (body := await _body(request)) is None:
+        if int(headers.get(b"content-length", 0)) > MAX_BODY or (body := await _body(request.receive)) is None:
             return refusal(413, f"the body is over the limit of {MAX_BODY:,} bytes. Send fewer events at once.")
         try:
             items = orjson.loads(body.removeprefix(codecs.BOM_UTF8))
@@ -164,17 +164,16 @@ class Routes:
             self._followers -= 1
 
 
-async def _body(request: Request) -> bytes | None:
+async def _body(receive: Receive) -> bytes | None:
     """None if it is too long. If its sender has vanished, it is empty."""
     body = bytearray()
-    try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > MAX_BODY:
-                return None
-    except ClientDisconnect:
-        return b""
-    return bytes(body)
+    while (message := await receive())["type"] == "http.request":
+        body += message["body"]
+        if len(body) > MAX_BODY:
+            return None
+        if not message["more_body"]:
+            return bytes(body)
+    return b""
 
 
 async def _no_such_route(_request: Request, error: Any) -> Response:
