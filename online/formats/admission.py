@@ -1,11 +1,14 @@
 """Rows in time order, checked against the flows that are active and against the network."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
+from typing import Any
 
 from online.formats.addresses import Placement
+from online.formats.event_columns import Events
 from online.formats.rows import CHANGE, DOWN, END, JOIN, LEAVE, MEASURE, NAMES, SAME_SWITCH, Account, Details, Row
 from online.model import InputError, Network, Origin, limits
 from online.model.errors import shown
@@ -42,7 +45,8 @@ class Admission:
                     continue
                 row = joined
             elif kind >= DOWN:
-                if not self._has_link(row):
+                if error := self._link_fault(*details):
+                    self._account.refuse(error, "unknown link", self._origin(row))
                     continue
             elif flow not in active or (kind == END and active[flow] != record):
                 self._stray(row)
@@ -51,6 +55,35 @@ class Admission:
                 del active[flow]
             counts[kind] += 1
             yield row
+
+    def admits_all(self, batches: Iterable[Events]) -> bool:
+        """Whether `admit` would pass every row as it is. If so they are counted, and otherwise nothing has changed."""
+        active: set[str] = set()
+        counts, peak = Counter[int](), 0
+        for _, _, kinds, flows, _, details, _ in batches:
+            if not all(map(self._is_sound, set(details) - {None})):
+                return False
+            for kind, flow in zip(kinds, flows, strict=True):
+                if kind < DOWN and (flow in active) == (kind == JOIN):
+                    return False
+                if kind == LEAVE:
+                    active.remove(flow)
+                elif kind == JOIN:
+                    active.add(flow)
+                    if len(active) > peak:
+                        peak = len(active)
+            if peak > limits.MAX_CONCURRENT_FLOWS:
+                return False
+            counts.update(kinds)
+        self.counts, self.peak = [counts[kind] for kind in range(len(NAMES))], peak
+        return True
+
+    def _is_sound(self, details: Any) -> bool:
+        """Whether a link's event names a link, or a join has a route and no address to place."""
+        if len(details) == 3:
+            return self._link_fault(*details) is None
+        src, dst, _, path, _, packet, _ = details
+        return (packet is None or (src != packet[1] and dst != packet[2])) and not self._route_fault(src, dst, path)
 
     def _join(self, row: Row, details: Details) -> Row | None:
         time, _, record, _, flow, _, _, _, _ = row
@@ -102,17 +135,15 @@ class Admission:
         problem = f"flow {shown(flow)} {verb} at {time:.15g} s but never joined, or has left. Check its id."
         self._account.refuse(InputError(problem), f"{NAMES[kind]} of a flow that is not active", self._origin(row))
 
-    def _has_link(self, row: Row) -> bool:
-        src, dst, oneway = row[6]
+    def _link_fault(self, src: str, dst: str, oneway: bool) -> InputError | None:
+        if src == dst:
+            return InputError(f"no link leads from {shown(src)} to itself. Name the link's two ends.")
         try:
-            if src == dst:
-                raise InputError(f"no link leads from {shown(src)} to itself. Name the link's two ends.")
             if self._network is not None:
                 self._network.directions(src, dst, oneway)
         except InputError as error:
-            self._account.refuse(error, "unknown link", self._origin(row))
-            return False
-        return True
+            return error
+        return None
 
     def _untangled(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Where the order of a flow's rows within an instant cannot apply, one that can."""

@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 from online.formats.admission import Admission, too_many_flows
+from online.formats.event_columns import EventColumns
 from online.formats.records import RecordRows, Records
 from online.formats.rows import CHANGE, DOWN, END, JOIN, LEAVE, MEASURE, Account, Row, to_event
 from online.formats.spool import Spool, in_order
@@ -50,9 +51,13 @@ class Trace:
 
 def assemble(format_name: str, rows: Iterable[Row], account: Account, network: Network | None) -> Trace:
     admission = Admission(account, network)
-    spool: Spool[Row] = Spool()
-    spool.extend(admission.admit(in_order(rows)))
-    counts, (start, end) = admission.counts, [row[0] for row in spool.ends()] or [0.0, 0.0]
+    if isinstance(rows, EventColumns) and not account.unsorted and admission.admits_all(rows.batches):
+        span = rows.span
+    else:
+        spool: Spool[Row] = Spool()
+        spool.extend(admission.admit(in_order(rows)))
+        rows, span = spool, [row[0] for row in spool.ends()]
+    counts, (start, end) = admission.counts, span or [0.0, 0.0]
     return Trace(
         account.format or format_name,
         account.records,
@@ -64,7 +69,7 @@ def assemble(format_name: str, rows: Iterable[Row], account: Account, network: N
         dict(account.skipped),
         list(account.source.notes),
         account.facts | {"most_active_flows": admission.peak},
-        spool,
+        rows,
         counts[MEASURE],
         sum(counts[DOWN:]),
     )

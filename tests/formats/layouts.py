@@ -51,7 +51,7 @@ def typed(text):
 def events(flows):
     lines = [f"{f.start},join,f{n},{f.src},{f.dst},{f.kbps / 1000}\n" for n, f in enumerate(flows)]
     lines += [f"{f.start + f.seconds},leave,f{n},,,\n" for n, f in enumerate(flows)]
-    return "time,event,flow,src,dst,demand\n" + "".join(lines)
+    return "time,event,flow,src,dst,demand\n" + "".join(sorted(lines, key=lambda line: (line[:10], "join" in line)))
 
 
 VPC = "version account-id interface-id srcaddr dstaddr srcport dstport protocol packets bytes start end"

@@ -1,3 +1,4 @@
+import gc
 import json
 import math
 import random
@@ -107,6 +108,7 @@ def test_a_longer_day_takes_no_more_memory(save, monkeypatch):
 
     def peak(count):
         path = save(as_text(draw_records(0, count, span=count)))
+        gc.collect()  # it empties the free lists, so that both runs start alike
         tracemalloc.start()
         try:
             assert trace_of(path, aggregate="hosts").records == count

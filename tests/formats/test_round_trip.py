@@ -56,12 +56,13 @@ def test_demands_come_back_from_every_kind_of_matrix(save, layout):
         assert found == pytest.approx({(flow.src, flow.dst): flow.kbps for flow in flows}, rel=1e-12)
 
 
+@pytest.mark.parametrize("damaged", [0, 6])
 @pytest.mark.parametrize("layout", ["trace", "nfdump csv", "nfdump text", "nfdump json", "zeek", "vpc", "goflow2"])
-def test_reading_in_columns_agrees_with_reading_cell_by_cell(save, monkeypatch, layout):
+def test_reading_in_columns_agrees_with_reading_cell_by_cell(save, monkeypatch, layout, damaged):
     draw = random.Random(layout)
     flows = draw_flows(draw, [draw.sample(NODES, 2) for _ in range(300)])
     lines = TIMED[layout][0](flows).splitlines(keepends=True)
-    for place in draw.sample(range(2, len(lines) - 2), 6) if "json" not in layout else ():
+    for place in draw.sample(range(2, len(lines) - 2), damaged) if "json" not in layout else ():
         lines[place] = draw.choice(["\n", lines[0], lines[place][:25] + "\n", lines[place].replace("1", "x", 3)])
     path, prefixes = save("".join(lines)), save(PREFIXES)
 
@@ -77,6 +78,7 @@ def test_reading_in_columns_agrees_with_reading_cell_by_cell(save, monkeypatch, 
         monkeypatch.setattr(module, "split_plain", lambda *_: None)
     for module in flow_records, native_traffic:
         monkeypatch.setattr(module, "plain_numbers", lambda *_: None)
+    monkeypatch.setattr("online.formats.admission.Admission.admits_all", lambda *_: False)
     monkeypatch.setattr(flow_records, "plain_clocks", lambda _: None)
     monkeypatch.setattr("online.formats.tables.times.Times.read_all", lambda *_: None)
     assert quick == read()

@@ -21,7 +21,7 @@ def command(
     path: Annotated[
         str,
         typer.Argument(
-            metavar="PATH", help="A file, a folder or archive of matrices, a TopoHub key, or a state folder."
+            metavar="PATH", help="A file, a folder or archive of logs or matrices, a TopoHub key, or a state folder."
         ),
     ],
     topology: Annotated[

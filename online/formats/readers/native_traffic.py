@@ -3,14 +3,15 @@
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
-from itertools import compress, count, repeat
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from online.formats.addresses import parse_address
+from online.formats.event_columns import EventColumns
 from online.formats.readers.packets import DST_PORT, PROTOCOL, SRC_PORT, read_packet
 from online.formats.rows import (
     CAPACITY,
@@ -90,34 +91,33 @@ _Events = tuple[Sequence[int], Sequence[str], Sequence[float], Sequence[Any]]
 """Columns of kinds, flows, rates and details."""
 
 
-def read_events(table: Table, account: Account) -> Iterator[Row]:
+def read_events(table: Table, account: Account) -> EventColumns:
     columns = Columns(table, TRACE)
     with columns.at_header():
         missing_columns(columns.found, ("time", "event", "flow", "demand"), "time,event,flow,src,dst,demand")
     columns.note_ignored()
     read_time, read_event, read_plain = columns.times("time"), _event_reader(columns), _plain_reader(columns)
-    file, latest, backward = table.source.name, -math.inf, 0
+    events, latest, backward = EventColumns(table.source.name), -math.inf, 0
     for batch in columns.batches():
         times = read_time.read_all(batch.columns[0])
         if times is None:
             times = np.array(batch.read(read_time, batch.columns[0], 0.0))
         first, account.records = account.records + 1, account.records + len(times)
-        kinds, flows, rates, details = read_plain(batch) or _read_singly(batch, read_event)
-        rows: Iterable[Row] = zip(
-            times.tolist(), repeat(0), count(first), kinds, flows, rates, details, repeat(file), batch.lines
-        )
+        read = read_plain(batch) or _read_singly(batch, read_event)
+        found: Any = times.tolist(), list(range(first, first + len(times))), *read, list(batch.lines)
         if batch.faults:
             for place in sorted(batch.faults):
                 account.refuse(batch.faults[place], origin=columns.origin(batch, place))
-            rows = [row for place, row in enumerate(rows) if place not in batch.faults]
-            times = np.delete(times, list(batch.faults))
+            good = [place not in batch.faults for place in range(len(times))]
+            found, times = tuple(list(compress(column, good)) for column in found), times[good]
+        events.add(found)
         times = np.concatenate([[latest], times])
         latest, backward = times[-1], backward + int((times[1:] < times[:-1]).sum())
-        yield from rows
     account.facts["backward_steps"] = backward
     account.unsorted = backward > 0
     if backward:
         table.source.note("The rows were not in time order, and were sorted.")
+    return events
 
 
 def _read_singly(batch: Batch, read_event: "_EventReader") -> _Events:
