@@ -38,6 +38,7 @@ _ROWS = (
     Row("  moves of a flow", "reroutes", wanted=itemgetter("link_events")),
     Row("Measurements", "measurements", wanted=itemgetter("measurements")),
     Row("  measured short", "measured_short", wanted=itemgetter("measurements")),
+    Row("  limited elsewhere", "limited", wanted=itemgetter("limited")),
     Row("Rule changes", "rule_changes"),
     Row("  local", "rule_changes_local"),
     Row("  periodic", "rule_changes_periodic"),
@@ -51,6 +52,7 @@ _ROWS = (
 
 def print_runs(summaries: Sequence[Summary]) -> None:
     """All the runs are of one scenario."""
+    summaries = [{**summary, "limited": summary["fired"].get("limited", 0)} for summary in summaries]
     first = summaries[0]
     if description := first["settings"].get("description"):
         say(description)

@@ -7,10 +7,10 @@ from typing import Any
 from online.algorithms import registry
 from online.manager.feedback import Feedback
 from online.manager.updates import Policy, Updates
-from online.model import ClearRate, Decision, Event, InputError, Network, Reroute, RuleChange, SetCapacity, SetRate
+from online.model import ClearRate, Decision, Event, InputError, Network, RuleChange, SetCapacity, SetRate
 from online.settings import Control, keywords
 from online.sharing.batch import Batch
-from online.sharing.flows import Changes, Flows
+from online.sharing.flows import Changes, Flows, Instant
 from online.sharing.saved import carry_flows, restore_flows, save_flows
 from online.sharing.view import FlowView
 
@@ -41,8 +41,8 @@ class Manager(FlowView):
 
     def apply(self, events: Iterable[Event]) -> list[Decision]:
         """Answer the events of one instant with the moves, then the net rule changes. All apply, or none does."""
-        moves, changes = self._answer(self._flows.check(events))
-        return [*moves, *changes.listed()]
+        changes = self._answer(self._flows.check(events))
+        return [*self._flows.instant.moved, *changes.listed()]
 
     def check(self, events: Iterable[Event]) -> None:
         """Raise the InputError that `apply` would, and change nothing."""
@@ -147,10 +147,10 @@ class Manager(FlowView):
             carried._updates.recall(self._updates.memory())  # it may hold something for each link
         carried._feedback.recall(self._feedback.memory())
         carried._stale = self._stale
-        moves, _ = carried._answer(batch)
-        return carried, [*moves, *_differences(self.rules, carried.rules)]
+        carried._answer(batch)
+        return carried, [*carried._flows.instant.moved, *_differences(self.rules, carried.rules)]
 
-    def _answer(self, batch: Batch) -> tuple[list[Reroute], Changes]:
+    def _answer(self, batch: Batch) -> Changes:
         flows = self._flows
         shown = self._updates.shown(batch)
         if learning := bool(batch.measures or self._feedback):
@@ -161,7 +161,7 @@ class Manager(FlowView):
         learned = self._feedback.after(batch) if learning else ()
         self._stale = self._stale or bool(instant)
         self.fired = learned + self._updates.update(shown)
-        return instant.moved, flows.rule_changes()
+        return flows.rule_changes()
 
     def _recompute(self) -> Changes:
         self._feedback.fade()
@@ -181,14 +181,10 @@ class Manager(FlowView):
 class ColumnManager(Manager):
     """Decides as any manager, and answers in columns: a replay makes no object for each of millions of rule changes."""
 
-    @property
-    def slots(self) -> Mapping[str, int]:
-        return self._flows.slots
-
-    def answer(self, events: Iterable[Event]) -> tuple[Batch, list[Reroute], Changes]:
-        """`apply`. The batch is the events' net effect."""
+    def answer(self, events: Iterable[Event]) -> tuple[Changes, Batch, Instant]:
+        """`apply`, with the events' net effect and what that did to the flows."""
         batch = self._flows.check(events)
-        return batch, *self._answer(batch)
+        return self._answer(batch), batch, self._flows.instant
 
     def answer_period(self) -> Changes:
         """`recompute`."""

@@ -11,15 +11,14 @@ import orjson
 import structlog
 
 from online.files import join_path
-from online.model import Change, Event, Join, Leave, LinkDown, LinkEvent, Measure, Reroute, SetCapacity
+from online.model import Change, Event, Join, Leave, LinkDown, LinkEvent, Measure, SetCapacity
 from online.model.folder import EVENT_LOG, PATHS, RULES, TIMELINE, TIMELINE_COLUMNS
 from online.replay.player import Readings
+from online.replay.step import Step
 from online.sharing.compiler import Floats
 from online.sharing.flows import Changes
 from online.sharing.table import NO_RULE
 
-Step = tuple[float, Sequence[Event] | None, Sequence[str], Sequence[Reroute], Changes]
-"""A time; its events, or None for a recomputation; the update rules that fired; and what was decided."""
 _NEEDS_QUOTES = re.compile(r'[",\r\n]').search
 _ACTIONS = np.array(["set", "clear"], object)
 _NOTHING: tuple[dict[str, float], list[str]] = {}, []
@@ -50,16 +49,17 @@ class FolderLog(Log):
         stamps: list[str] = []
         flows: list[str] = []
         rates: list[float] = []
-        for time, events, fired, moves, changes in steps:
-            record = {"event": "recompute", "time": time} if events is None else self._instant(time, events)
+        for step in steps:
+            time, batch, changes = step.time, step.batch, step.changes
+            record = {"event": "recompute", "time": time} if batch is None else self._instant(time, batch.events)
             new, cleared = _split(changes) if changes.flows else _NOTHING
-            record["fired"], record["set"], record["cleared"] = fired, new, cleared
+            record["fired"], record["set"], record["cleared"] = step.fired, new, cleared
             records.append(record)
             if changes.flows:
                 stamps += [repr(time + self._delay)] * len(changes.flows)
                 flows += changes.flows
                 rates += changes.rates
-            for move in moves:
+            for move in step.instant.moved:
                 self._log_paths(f"{time!r},{_quoted(move.flow)},{_quoted(join_path(move.path))}\n")
         if records:
             self._logger.info("steps", records=records)

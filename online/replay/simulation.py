@@ -2,13 +2,12 @@
 
 import gc
 import math
-from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from enum import IntEnum
-from itertools import chain, groupby
-from operator import itemgetter
+from itertools import chain, groupby, islice
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from time import perf_counter
 
@@ -17,19 +16,23 @@ from simpy.events import EventPriority
 
 from online.manager import Schedule
 from online.manager.manager import ColumnManager
-from online.model import InputError, LinkEvent, Measure, Network, Timed
+from online.model import InputError, Network, Timed
 from online.model.measures import Measures
-from online.replay.durations import Durations
-from online.replay.log import Log, Step, open_log
-from online.replay.meter import Meter, Plans
-from online.replay.player import Readings
+from online.replay.counts import Counts
+from online.replay.log import Log, open_log
+from online.replay.meter import Meter
+from online.replay.step import Delivery, Step
 from online.settings import Control
-from online.sharing.flows import Changes
+from online.sharing.flows import Instant
 
 Process = Generator[simpy.Event, object, None]
 _LATEST = 1e18
 _PROGRESS_SECONDS = 0.1
 _YOUNG_OBJECTS = 50_000
+_BATCH = 512
+"""Events are read, and then metered and logged, about so many at a time: each loop runs faster by itself."""
+_CHANGES_AS_ONE = 16
+_EVENT = attrgetter("event")
 
 
 class Phase(IntEnum):
@@ -93,6 +96,11 @@ def _rare_collections() -> Iterator[None]:
         gc.unfreeze()
 
 
+def _read_ahead(trace: Iterable[Timed]) -> Iterator[Timed]:
+    rows = iter(trace)
+    return chain.from_iterable(iter(lambda: list(islice(rows, _BATCH)), []))
+
+
 class Simulation:
     def __init__(
         self,
@@ -104,46 +112,25 @@ class Simulation:
         progress: Callable[[int], None] | None,
     ) -> None:
         self.manager, self.schedule, self.delay, self.log, self.progress = manager, schedule, delay, log, progress
-        self.meter = Meter(manager.network, control, self.catch_up)
+        self.meter = Meter(manager.network, control, delay > 0, log.readings)
         self.env = simpy.Environment(-math.inf)
         self.ended = False
-        self.events = self.instants = self.recomputations = self.local_changes = self.periodic_changes = 0
-        self.fired: Counter[str] = Counter()
-        self.link_events = self.measurements = self.reroutes = 0
-        self.decisions, self.recompute_seconds = Durations(), 0.0
-        self.steps: list[Step] = []
-        self.step_seconds: list[float] = []
+        self.events, self.counts = 0, Counts()
+        self.moments: list[Step | Delivery] = []
+        self.backlog = 0
 
     def run(self, trace: Iterable[Timed]) -> Measures:
         began = perf_counter()
         with self.meter.player.thread:
             self.env.process(self.arrivals(trace))
             self.env.run()
+            self.catch_up()
             measured = self.meter.finish()
-        changes = self.local_changes + self.periodic_changes
-        return Measures(
-            **measured,
-            events=self.events,
-            instants=self.instants,
-            link_events=self.link_events,
-            measurements=self.measurements,
-            reroutes=self.reroutes,
-            rule_changes=changes,
-            rule_changes_local=self.local_changes,
-            rule_changes_periodic=self.periodic_changes,
-            rule_changes_per_event=changes / max(self.events, 1),
-            recomputations=self.recomputations,
-            decision_seconds_median=self.decisions.percentile(50),
-            decision_seconds_p99=self.decisions.percentile(99),
-            recompute_seconds=self.recompute_seconds,
-            compute_seconds=self.decisions.total + self.recompute_seconds,
-            wall_seconds=perf_counter() - began,
-            fired=dict(sorted(self.fired.items())),
-        )
+        return Measures(**measured, **self.counts.measures(self.events), wall_seconds=perf_counter() - began)
 
     def arrivals(self, trace: Iterable[Timed]) -> Process:
         last, report = -math.inf, 0.0
-        for time, group in groupby(trace, itemgetter(0)):
+        for time, group in groupby(_read_ahead(trace), itemgetter(0)):
             rows = list(group)
             if not (last < time and abs(time) <= _LATEST):
                 problem = (
@@ -163,25 +150,16 @@ class Simulation:
             self.progress(self.events)
 
     def answer(self, time: float, rows: list[Timed]) -> None:
-        manager, schedule, meter = self.manager, self.schedule, self.meter
-        events, due = [row.event for row in rows], schedule.due
+        manager, schedule, due = self.manager, self.schedule, self.schedule.due
         try:
             began = perf_counter()
-            batch, moves, changes = manager.answer(events)
-            self.step_seconds.append(perf_counter() - began)
+            changes, batch, instant = manager.answer(map(_EVENT, rows))
+            step = Step(time, perf_counter() - began, manager.fired, changes, batch, instant)
             schedule.note_instant(time, manager)
         except InputError as error:
             raise error.at(rows[error.index or 0].origin) from None
-        self.events += len(events)
-        self.instants += 1
-        self.reroutes += len(moves)
-        self.local_changes += len(changes.flows)
-        if batch.unusual:
-            self.link_events += sum(isinstance(event, LinkEvent) for event in events)
-            self.measurements += sum(isinstance(event, Measure) for event in events)
-        self.steps.append((time, events, manager.fired, moves, changes))
-        meter.advance(time)
-        self.send(time, meter.apply(batch, manager.slots), changes)
+        self.events += len(rows)
+        self.send(step, len(rows))
         if schedule.due != due and schedule.due is not None:
             self.env.process(self.recomputation(schedule.due))
 
@@ -191,39 +169,27 @@ class Simulation:
             return
         began = perf_counter()
         changes = self.manager.answer_period()
-        self.recompute_seconds += perf_counter() - began
+        self.send(Step(time, perf_counter() - began, self.manager.fired, changes, None, Instant([], [], [], [])), 1)
         self.schedule.note_recomputation(self.manager)
-        self.recomputations += 1
-        self.periodic_changes += len(changes.flows)
-        self.steps.append((time, None, self.manager.fired, (), changes))
-        self.meter.advance(time)
-        self.send(time, [], changes)
 
-    def send(self, time: float, plans: Plans, changes: Changes) -> None:
-        if plans or changes.flows:
-            if self.delay:
-                self.env.process(self.delivery(time + self.delay, plans, changes))
-            else:
-                self.meter.install(plans, changes)
-        self.meter.read(len(changes.flows))
+    def send(self, step: Step, events: int) -> None:
+        self.moments.append(step)
+        if self.delay and (step.changes.flows or step.instant.routed):
+            self.env.process(self.delivery(step))
+        self.backlog += events + len(step.changes.flows) // _CHANGES_AS_ONE
+        if self.backlog >= _BATCH:
+            self.catch_up()
 
-    def delivery(self, time: float, plans: Plans, changes: Changes) -> Process:
+    def delivery(self, step: Step) -> Process:
         """Rules that arrive after the last event are in rules.csv, but no longer measured."""
-        yield Until(self.env, time, Phase.DELIVERY)
-        if self.ended:
-            return
-        if changes.flows or not all(joined for _, _, joined in plans):
-            self.meter.advance(time)
-            self.meter.install(plans, changes)
-            self.meter.read(0)
-        else:  # word of new flows alone changes no rate
-            self.meter.install(plans, changes)
+        yield Until(self.env, time := step.time + self.delay, Phase.DELIVERY)
+        if not self.ended:
+            self.moments.append(Delivery(time, step))
 
-    def catch_up(self, readings: Readings) -> None:
-        """Count and log the steps since the meter's last batch of readings."""
-        steps, self.steps = self.steps, []
-        self.fired.update(chain.from_iterable(map(itemgetter(2), steps)))
-        self.decisions.add(self.step_seconds)
-        self.step_seconds.clear()
+    def catch_up(self) -> None:
+        """Meter, log and count the moments since the last call."""
+        moments, self.moments, self.backlog = self.moments, [], 0
+        self.meter.record(moments)
+        steps = [moment for moment in moments if isinstance(moment, Step)]
         self.log.steps(steps)
-        self.log.readings(readings)
+        self.counts.add(steps)

@@ -120,6 +120,8 @@ def _further_figures(run: Run) -> Iterator[Tile]:
         yield Tile("Link events", text.number(run.link_events), f"and {text.count(run.reroutes, 'move')} of a flow")
     if run.measurements:
         detail = f"of {text.count(run.measurements, 'measurement')}"
+        if limited := run.fired.get("limited"):
+            detail += f"; {text.count(limited, 'time')} a flow stayed low under its rule, and so is limited elsewhere"
         yield Tile("Measured short", text.number(run.measured_short), detail, _tone(run.measured_short))
     if (weighted := run.weighted_unmet_megabits) and not math.isclose(weighted, run.unmet_megabits, rel_tol=1e-6):
         yield Tile("Unmet, by priority", text.volume(weighted), "each flow's, times its priority", "bad")

@@ -21,12 +21,14 @@ _PLAIN = Control()
 class Instant:
     """What a batch did to the flows that have a route, by slot. A move counts as a leave and a join.
 
-    `risen` flows are older ones that need more, by their own increase, a top-up or more headroom.
+    `risen` flows are older ones that need more, by their own increase, a top-up or more headroom. `routed` has all
+    the flows that move or join, in that order, each with its links: none, if it has no route.
     """
 
     joined: list[int]
     risen: list[int]
     moved: list[Reroute]
+    routed: list[tuple[int, Indices]]
     leaves: int = 0
     increases: int = 0
     decreases: int = 0
@@ -61,7 +63,7 @@ class Flows:
         self.slots: dict[str, int] = {}
         self.arrivals: list[Arrival] = []
         self.checker = Checker(network)
-        self.instant = Instant([], [], [])
+        self.instant = Instant([], [], [], [])
         self.down: Down = frozenset()
         self.unrouted: set[str] = set()
         self.budgeted = (control.rule_budget, control.switch_budget) != (None, None)
@@ -111,7 +113,7 @@ class Flows:
 
     def apply(self, batch: Batch) -> Instant:
         """Update flows, paths and grants. Rules stay as they are, except those of flows that leave or move."""
-        instant = self.instant = Instant([], [], [])
+        instant = self.instant = Instant([], [], [], [])
         for flow in batch.leaves:
             instant.leaves += flow not in self.unrouted
             self._remove(flow)
@@ -132,10 +134,12 @@ class Flows:
             self.arrivals[slot] = Arrival(join, demand, route)
             self._take_route(slot, flow, route)
             instant.moved.append(Reroute(flow, route.nodes))
+            instant.routed.append((slot, route.links))
             if route.nodes:
                 instant.joined.append(slot)
         for flow, arrival in batch.joins.items():
             slot, route = self.add(arrival), arrival.route
+            instant.routed.append((slot, route.links))
             if route.nodes:
                 instant.joined.append(slot)
             if route.detour and (arrival.join.path is not None or not route.nodes):
