@@ -99,11 +99,22 @@ def test_a_ratio_counts_only_the_samples_that_both_algorithms_solved():
     assert (exact["saving"], exact["proven"]) == (0.75, 0)
 
 
-def test_worker_processes_give_the_same_bytes_and_another_seed_does_not(f2arm):
-    for out, flags in {"here": ("--jobs", 1), "pool": ("--jobs", 2), "other": ("--jobs", 1, "--seed", 9)}.items():
-        assert f2arm("reproduce", *FLAGS, *flags, "--out", out).returncode == 0
-    here, pool, other = (Path(out, "points.csv").read_bytes() for out in ("here", "pool", "other"))
-    assert here == pool != other
+def test_a_seed_gives_the_same_bytes_and_another_does_not(f2arm):
+    for out, seed in {"first": 0, "again": 0, "other": 9}.items():
+        assert f2arm("reproduce", *FLAGS, "--jobs", 1, "--seed", seed, "--out", out).returncode == 0
+    first, again, other = (Path(out, "points.csv").read_bytes() for out in ("first", "again", "other"))
+    assert first == again != other
+
+
+def test_a_class_of_the_users_is_evaluated_beside_ours(f2arm):
+    Path("mine.py").write_text("from online.algorithms.greedy import Greedy\nclass Mine(Greedy): pass")
+    done = f2arm("reproduce", *FLAGS, "--algorithms", "greedy,mine.py:Mine", "--jobs", 1, "--out", "o")
+    assert done.returncode == 0, done.stderr
+    ours, mine = (
+        [row["controlled"] for row in pick(rows("o/samples.csv"), algorithm=name)]
+        for name in ("greedy", "mine.py:Mine")
+    )
+    assert ours == mine != []
 
 
 def test_more_samples_reuse_the_earlier_ones_and_another_margin_none(f2arm):

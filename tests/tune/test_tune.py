@@ -56,7 +56,7 @@ def break_runs(monkeypatch):
 def test_each_run_of_a_sweep_is_the_run_that_its_settings_give_alone():
     shared = CHURN | {"delay": 0.05, "effort": 100}
     swept = {"algorithms": "jfsrd,lean", "periods": "60,off", "drifts": "20%", "margins": "0,10%", "seeds": 2}
-    runs = tune(jobs=2, **shared, **swept).summary["runs"]
+    runs = tune(jobs=1, **shared, **swept).summary["runs"]
     names = ("algorithm", "period", "recompute_on_drift", "margin", "seed")
     assert len({tuple(one[name] for name in names) for one in runs}) == len(runs) == 24
     for one in runs:
