@@ -108,8 +108,8 @@ class Network:
         """A copy in which the given (src, dst) links have these capacities."""
         links = (replace(link, capacity=capacities.get((link.src, link.dst), link.capacity)) for link in self.links)
         copy = Network(links, self.nodes, self.routing)
-        if "_router" in vars(self):
-            copy._router = self._router
+        if "router" in vars(self):
+            copy.router = self.router
         return copy
 
     def with_routing(self, routing: str) -> "Network":
@@ -148,7 +148,7 @@ class Network:
         if first == last:
             raise InputError(f"a flow from {src!r} to {dst!r} crosses no link. Give it two different nodes.")
         if path is None:
-            found = self._router.route(first, last, flow)
+            found, _ = self.router.route(first, last, flow)
             if not found:
                 raise InputError(f"there is no route from {src!r} to {dst!r}. Connect them, or drop the flow.")
             return found
@@ -161,7 +161,7 @@ class Network:
 
     def reroute(self, src: str, dst: str, down: frozenset[tuple[str, str]], *, flow: str = "") -> tuple[str, ...]:
         """The route between two node ids while the (src, dst) links in `down` are down; empty if there is none."""
-        return self._router.route(src, dst, flow, down)
+        return self.router.route(src, dst, flow, down)[0]
 
     def directions(self, src: str, dst: str, oneway: bool = False) -> list[tuple[str, str]]:
         """The (src, dst) ids of the links that a link event acts on: those between two nodes, or one of them."""
@@ -184,7 +184,8 @@ class Network:
             ) from None
 
     @cached_property
-    def _router(self) -> Router:
+    def router(self) -> Router:
+        """Not public. It numbers the links as `links` does."""
         weights = {(link.src, link.dst): float(link.weight or 0.0) for link in self.links}
         return Router((node.id for node in self.nodes), weights, self.routing)
 

@@ -14,8 +14,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from hashlib import blake2b
-from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from networkx import DiGraph
@@ -25,118 +24,127 @@ _CACHED_DISTANCES = 2_000_000
 _CACHED_FAILURES = 16
 
 Down = frozenset[tuple[str, str]]
-Costs = Mapping[str, Mapping[str, int]]
-"""From each node to each of its neighbours; or, `backward`, to each node from each of its neighbours."""
+Adjacent = list[list[tuple[int, int]]]
+"""For each node, its links and the nodes at their other ends. Both are numbered in the order of names."""
 _NONE_DOWN: Down = frozenset()
-
-
-class _Tree:
-    """The shortest paths to `dst`: the next hop of each node that has any, nearest first."""
-
-    def __init__(self, dst: str, next_hop: Mapping[str, str], costs: Costs) -> None:
-        self.dst, self.next_hop, self._costs = dst, next_hop, costs
-
-    @cached_property
-    def distance(self) -> Mapping[str, int]:
-        distance = {self.dst: 0}
-        for node, hop in self.next_hop.items():
-            if node != self.dst:
-                distance[node] = distance[hop] + self._costs[node][hop]
-        return distance
+_NO_WAY, _ARRIVED = -2, -1
 
 
 class Router:
     """Routes over directed links, each with a weight of zero or more."""
 
     def __init__(self, nodes: Iterable[str], weights: Mapping[tuple[str, str], float], routing: str) -> None:
-        self._routing = routing
-        self._costs: dict[str, dict[str, int]] = {node: {} for node in nodes}
-        size = len(self._costs)
-        for (src, dst), cost in sorted(_whole(weights, size).items()):
-            self._costs[src][dst] = cost if routing == "weighted" else 1
-        self._toward = lru_cache(max(4, _CACHED_DISTANCES // max(size, 1)))(self._search)
-        self._backward = lru_cache(_CACHED_FAILURES)(self._links_up)
-        self._graph = lru_cache(_CACHED_FAILURES)(self._graph_up)
+        self._routing, self._names, self._links = routing, sorted(nodes), sorted(weights)
+        self._numbers = {name: number for number, name in enumerate(self._names)}
+        self._heads = [self._numbers[dst] for _, dst in self._links]
+        self._head_names = [dst for _, dst in self._links]
+        costs = _whole(weights, len(self._names))
+        self._costs = [costs[link] if routing == "weighted" else 1 for link in self._links]
+        trees = max(4, _CACHED_DISTANCES // max(len(self._names), 1))
+        self._next_links = lru_cache(trees)(self._search)
+        self._distances = lru_cache(trees)(self._measure)
+        self._adjacent = lru_cache(_CACHED_FAILURES)(self._links_up)
+        self._graph = lru_cache(_CACHED_FAILURES)(self._backward_graph)
 
-    def route(self, src: str, dst: str, flow: str = "", down: Down = _NONE_DOWN) -> tuple[str, ...]:
-        """The nodes from `src` to `dst` over the links that are not `down`; none if there is no way."""
-        if self._routing != "officer":
-            return self._shortest(src, dst, flow, down)
-        usual = self._officer(src, dst, _NONE_DOWN)
-        return usual if down.isdisjoint(pairwise(usual)) else self._officer(src, dst, down)
+    def route(self, src: str, dst: str, flow: str = "", down: Down = _NONE_DOWN) -> tuple[tuple[str, ...], list[int]]:
+        """The nodes and links from `src` to another node, avoiding those `down`; both empty if there is no way."""
+        first, last = self._numbers[src], self._numbers[dst]
+        if self._routing == "ecmp":
+            links = self._spread(first, last, flow, down)
+        elif self._routing == "officer":
+            links = self._officer(first, last, _NONE_DOWN)
+            if any(self._links[link] in down for link in links):
+                links = self._officer(first, last, down)
+        else:
+            links = self._shortest(first, last, down)
+        return (src, *map(self._head_names.__getitem__, links)) if links else (), links
 
     @cached_property
-    def controller(self) -> str:
+    def _controller(self) -> int:
         """The switch that the most switches reach, over the least total distance. It stays there when links fail."""
 
-        def remoteness(node: str) -> tuple[int, float, str]:
-            distance = self._toward(node, _NONE_DOWN).distance
+        def remoteness(node: int) -> tuple[int, int, int]:
+            distance = self._distances(node, _NONE_DOWN)
             return -len(distance), sum(distance.values()), node
 
-        return min(self._costs, key=remoteness)
+        return min(range(len(self._names)), key=remoteness)
 
-    def _officer(self, src: str, dst: str, down: Down) -> tuple[str, ...]:
-        default, distance = self._shortest(src, self.controller, "", down), self._toward(dst, down).distance
-        if stops := [(distance[node], -hop) for hop, node in enumerate(default) if node in distance]:
-            branch = -min(stops)[1]
-            return default[:branch] + self._shortest(default[branch], dst, "", down)
-        return self._shortest(src, dst, "", down)
+    def _shortest(self, here: int, dst: int, down: Down) -> list[int]:
+        next_links, heads, links = self._next_links(dst, down), self._heads, []
+        while (link := next_links[here]) >= 0:
+            links.append(link)
+            here = heads[link]
+        return links
 
-    def _shortest(self, here: str, dst: str, flow: str, down: Down) -> tuple[str, ...]:
-        tree, path = self._toward(dst, down), [here]
-        next_hop, spread = tree.next_hop, self._routing == "ecmp"
-        if here not in next_hop:
-            return ()
-        while here != dst:
-            here = self._spread(here, flow, tree.distance, down) if spread else next_hop[here]
-            path.append(here)
-        return tuple(path)
+    def _spread(self, here: int, dst: int, flow: str, down: Down) -> list[int]:
+        distance, (forward, _), links = self._distances(dst, down), self._adjacent(down), []
+        while left := distance.get(here):
+            equal = [link for link, hop in forward[here] if distance.get(hop) == left - 1]
+            links.append(max(equal, key=lambda link: _hash(flow, *self._links[link])) if equal[1:] else equal[0])
+            here = self._heads[links[-1]]
+        return links
 
-    def _spread(self, here: str, flow: str, distance: Mapping[str, int], down: Down) -> str:
-        nearer = distance[here] - 1
-        hops = [hop for hop in self._costs[here] if distance.get(hop) == nearer and (here, hop) not in down]
-        return hops[0] if len(hops) == 1 else _hashed(flow, here, hops)
+    def _officer(self, src: int, dst: int, down: Down) -> list[int]:
+        default, distance = self._shortest(src, self._controller, down), self._distances(dst, down)
+        passed = [src, *(self._heads[link] for link in default)]
+        _, branch = min(((distance[node], -hop) for hop, node in enumerate(passed) if node in distance), default=(0, 0))
+        return default[:-branch] + self._shortest(passed[-branch], dst, down)
 
-    def _search(self, dst: str, down: Down) -> _Tree:
+    def _search(self, dst: int, down: Down) -> list[int]:
+        """The link by which each node leaves toward `dst`."""
+        forward, backward = self._adjacent(down)
         if self._routing != "weighted":
-            return _Tree(dst, _breadth_first(self._backward(down), dst), self._costs)
+            return _breadth_first(backward, dst)
+        distance, next_links = self._measure(dst, down), [_NO_WAY] * len(forward)
+        for node, left in distance.items():
+            equal = (link for link, hop in forward[node] if distance.get(hop) == left - self._costs[link])
+            next_links[node] = next(equal, _ARRIVED)
+        return next_links
+
+    def _measure(self, dst: int, down: Down) -> Mapping[int, int]:
+        """The distance to `dst` of each node that has a way there."""
         import networkx
 
-        hops, distance = networkx.dijkstra_predecessor_and_distance(self._graph(down), dst)
-        return _Tree(dst, {node: min(hops[node], default=dst) for node in distance}, self._costs)
+        if self._routing == "weighted":
+            return cast(dict[int, int], networkx.single_source_dijkstra_path_length(self._graph(down), dst))
+        return networkx.single_source_shortest_path_length(self._graph(down), dst)
 
-    def _links_up(self, down: Down) -> Costs:
-        backward: dict[str, dict[str, int]] = {node: {} for node in self._costs}
-        for src, costs in self._costs.items():
-            for dst, cost in costs.items():
-                if (src, dst) not in down:
-                    backward[dst][src] = cost
-        return backward
+    def _links_up(self, down: Down) -> tuple[Adjacent, Adjacent]:
+        """The links that leave each node, and those that enter it."""
+        forward: Adjacent = [[] for _ in self._names]
+        backward: Adjacent = [[] for _ in self._names]
+        for link, ends in enumerate(self._links):
+            if ends not in down:
+                tail, head = self._numbers[ends[0]], self._heads[link]
+                forward[tail].append((link, head))
+                backward[head].append((link, tail))
+        return forward, backward
 
-    def _graph_up(self, down: Down) -> "DiGraph[str]":
+    def _backward_graph(self, down: Down) -> "DiGraph[int]":
         import networkx
 
-        graph: DiGraph[str] = networkx.DiGraph()
-        graph.add_nodes_from(backward := self._backward(down))
-        graph.add_weighted_edges_from((dst, src, cost) for dst in backward for src, cost in backward[dst].items())
+        graph: DiGraph[int] = networkx.empty_graph(len(self._names), networkx.DiGraph)
+        for head, links in enumerate(self._adjacent(down)[1]):
+            graph.add_weighted_edges_from((head, tail, self._costs[link]) for link, tail in links)
         return graph
 
 
-def _breadth_first(backward: Costs, dst: str) -> dict[str, str]:
-    """Each level goes in the order of names, so a node is first reached from its least next hop.
+def _breadth_first(backward: Adjacent, dst: int) -> list[int]:
+    """Each level goes in order, so a node is first reached from its least next hop.
 
-    NetworkX finds only the distances, and takes twice as long: most of what a link failure would then cost.
+    NetworkX finds only the distances, and takes over twice as long: most of what a link failure would then cost.
     """
-    next_hop, level = {dst: dst}, [dst]
+    next_links, level = [_NO_WAY] * len(backward), [dst]
+    next_links[dst] = _ARRIVED
     while level:
         further = []
         for hop in level:
-            for node in backward[hop]:
-                if node not in next_hop:
-                    next_hop[node] = hop
+            for link, node in backward[hop]:
+                if next_links[node] == _NO_WAY:
+                    next_links[node] = link
                     further.append(node)
         level = sorted(further)
-    return next_hop
+    return next_links
 
 
 def _whole(weights: Mapping[tuple[str, str], float], nodes: int) -> dict[tuple[str, str], int]:
@@ -147,5 +155,5 @@ def _whole(weights: Mapping[tuple[str, str], float], nodes: int) -> dict[tuple[s
     return {link: costs[weight] for link, weight in weights.items()}
 
 
-def _hashed(flow: str, here: str, hops: Iterable[str]) -> str:
-    return max(hops, key=lambda hop: blake2b(f"{flow}\n{here}\n{hop}".encode(errors="surrogatepass")).digest())
+def _hash(flow: str, here: str, hop: str) -> bytes:
+    return blake2b(f"{flow}\n{here}\n{hop}".encode(errors="surrogatepass")).digest()

@@ -8,7 +8,6 @@ from typing import IO, Any
 
 import numpy as np
 import orjson
-import structlog
 
 from online.files import join_path
 from online.model import Change, Event, Join, Leave, LinkDown, LinkEvent, Measure, SetCapacity
@@ -36,6 +35,8 @@ class Log:
 
 class FolderLog(Log):
     def __init__(self, folder: Path, delay: float, files: ExitStack) -> None:
+        import structlog  # a sweep keeps no logs, and its workers start sooner without
+
         self._folder, self._delay, self._files = folder, delay, files
         self._rules = self._open(RULES, "time,flow,action,rate")
         self._timeline = self._open(TIMELINE, ",".join(TIMELINE_COLUMNS))

@@ -37,7 +37,8 @@ class Routes:
         usual = self._usual(join.src, join.dst, path, join.flow if self._by_flow else "")
         if not down or down.isdisjoint(pairwise(usual.nodes)):
             return usual
-        return self.along(self._network.reroute(usual.nodes[0], usual.nodes[-1], down, flow=join.flow), detour=True)
+        nodes, links = self._network.router.route(usual.nodes[0], usual.nodes[-1], join.flow, down)
+        return Route(nodes, np.array(links, np.uint32), True)
 
     def of_older(self, join: Join, down: Down) -> Route:
         """For a flow that may have joined on another network, with links or nodes that this one lacks."""
@@ -49,7 +50,11 @@ class Routes:
         return NO_ROUTE
 
     def _find(self, src: str, dst: str, path: tuple[str, ...] | None, flow: str) -> Route:
-        if path and (path[0], path[-1]) == (src, dst) and len(path) == len(set(path)) > 1:
+        if path is None:
+            nodes, links = self._network.router.route(self._network.node(src), self._network.node(dst), flow)
+            if links:
+                return Route(nodes, np.array(links, np.uint32))
+        elif path and (path[0], path[-1]) == (src, dst) and len(path) == len(set(path)) > 1:
             try:
                 return self.along(path)
             except InputError:
