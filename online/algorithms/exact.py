@@ -23,7 +23,7 @@ class Exact:
         self._lean = Lean()
 
     def solve(self, flows: FlowControl) -> None:
-        self.flows, self.control = flows.live, flows.settings
+        self._view, self.flows, self.control = flows, flows.live, flows.settings
         began, limit = time.monotonic(), self.control.time_limit
         self._lean.solve(flows)
         self.lower_bound = min(self.flows.controlled, 1)  # lean controls nothing just when TCP satisfies everyone
@@ -50,7 +50,7 @@ class Exact:
             for slot, grant, rule in zip(slots, grants, rules, strict=True):
                 self.flows.set_rule(slot, None if rule is None else grant + max(rule - grant, 0.0) * (1 - shrink))
             if np.all(table.links["free"] >= -1e-12 * table.links["capacity"]):
-                self._lean.repair()
+                self._lean.repair(self._view)
                 if self.flows.controlled < before:
                     continue
             for slot, rule in zip(slots, standing, strict=True):

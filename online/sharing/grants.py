@@ -7,7 +7,16 @@ among them, by priority and then age. No grant is ever lowered for another flow,
 import numpy as np
 
 from online.sharing.compiler import Indices, kernel
-from online.sharing.members import count_as_sharer, delist, discount_as_sharer, enlist, insert_at, path_of, remove_at
+from online.sharing.members import (
+    count_as_sharer,
+    delist,
+    discount_as_sharer,
+    enlist,
+    insert_at,
+    path_of,
+    remove_at,
+    sort_flows,
+)
 from online.sharing.rules import exchange, set_claim, set_rule, start_sharing, stop_sharing
 from online.sharing.table import NO_RULE, Table
 
@@ -71,8 +80,7 @@ def regrant(table: Table, flow: int, grant: float) -> None:
 
 
 @kernel
-def place(table: Table, flow: int, grant: float) -> None:
-    charge(table, flow, grant)
+def place(table: Table, flow: int) -> None:
     enlist(table, flow)
     start_sharing(table, flow)
     table.flows[flow].placed = True
@@ -187,12 +195,14 @@ def most_that_fits(table: Table, flow: int, held: float, wanted: float) -> float
 def settle(table: Table) -> int:
     """End an instant's events. List in `found` the older flows whose grants rose, and return how many they are."""
     totals = table.totals[0]
-    risen = waiting = 0
+    risen, waiting, newcomers = 0, 0, len(table.found)
     for flow in table.waiting[: totals.waiting]:
         record = table.flows[flow]
         grant = most_that_fits(table, flow, record.grant, record.demand)
         if not record.placed:
-            place(table, flow, grant)
+            charge(table, flow, grant)
+            newcomers -= 1
+            table.found[newcomers] = flow
         elif grant > record.grant:
             regrant(table, flow, grant)
             table.found[risen] = flow
@@ -201,6 +211,9 @@ def settle(table: Table) -> int:
         if record.waiting:
             table.waiting[waiting] = flow
             waiting += 1
+    sort_flows(table, table.found[newcomers:], True)
+    for flow in table.found[newcomers:]:
+        place(table, flow)
     totals.waiting = waiting
     totals.instant += 1
     return risen
@@ -219,7 +232,8 @@ def set_headroom(table: Table, flow: int, headroom: float) -> None:
 @kernel
 def reinstate(table: Table, flow: int, grant: float, rule: float, claim: float) -> None:
     """Put a saved flow, which has just joined, back as it was."""
-    place(table, flow, grant)
+    charge(table, flow, grant)
+    place(table, flow)
     set_waiting(table, flow, grant < table.flows[flow].demand)
     set_rule(table, flow, rule)
     set_claim(table, flow, claim)

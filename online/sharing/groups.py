@@ -12,17 +12,17 @@ def enter_group(table: Table, flow: int, group: int) -> None:
     owner.grouped += connections
     path, mark = path_of(table, flow), new_mark(table)
     for link in path:
-        table.links[link].mark = mark
+        table.marks[link] = mark
     missing = len(path)
     for entry in table.rows[owner.row_start : owner.row_start + owner.row_size]:
-        if table.links[entry.link].mark == mark:
-            table.links[entry.link].mark = 0
+        if table.marks[entry.link] == mark:
+            table.marks[entry.link] = 0
             entry.connections += connections
             missing -= 1
             if missing == 0:
                 return
     for link in path:
-        if table.links[link].mark == mark:
+        if table.marks[link] == mark:
             entry = table.rows[owner.row_start + owner.row_size]
             entry.link, entry.connections = link, connections
             owner.row_size += 1
@@ -35,11 +35,11 @@ def leave_group(table: Table, flow: int) -> None:
     owner.grouped -= connections
     path, mark = path_of(table, flow), new_mark(table)
     for link in path:
-        table.links[link].mark = mark
+        table.marks[link] = mark
     missing, place = len(path), owner.row_start
     while missing:
         entry = table.rows[place]
-        if table.links[entry.link].mark == mark:
+        if table.marks[entry.link] == mark:
             missing -= 1
             entry.connections -= connections
             if entry.connections == 0:

@@ -8,44 +8,36 @@ takes time in the number of links, not of flows. Every level is computed afresh,
 Each connection of an uncontrolled flow gets the least level on its path. So all are satisfied just when each link's
 level reaches its `need`, and a trial can stop at the first link where it does not.
 
-The least share is found by vector instructions, in one pass: a link's key is its share's bits as an integer, with its
-place in the last few. Shares that agree to 13 digits may therefore freeze in either order, at the higher of the two.
+The least share is found by vector instructions, in one pass: a link's key is its share, with its place
+in the last few bits. Shares that agree to 13 digits may therefore freeze in either order, at the higher of the two.
 After the links' own keys comes a lower bound for each block of them: shares only rise, so few blocks need a new look.
 """
 
 import numpy as np
 
-from online.sharing.compiler import Indices, Integers, kernel, small
+from online.sharing.compiler import Floats, Indices, kernel, small
+from online.sharing.compiler.instructions import LANES, least
 from online.sharing.groups import enter_group, leave_group
 from online.sharing.members import members_of
 from online.sharing.prefetch import expect_record
-from online.sharing.table import BLOCK, LANES, NONE, UNLIMITED, Table
+from online.sharing.table import BLOCK, FROZEN, NONE, UNLIMITED, Table
 
-_FROZEN = 2**63 - 1
 ENOUGH = 1 - 1e-10
 """The part of its need that satisfies a flow when deciding: stricter than the tolerance that results are judged by."""
 
 
-@kernel
-def key_of(share: float, link: int) -> int:
-    return int(np.float64(share).view(np.int64) & -BLOCK | link & (BLOCK - 1))
+@small
+def key_of(share: float, link: int) -> float:
+    return np.int64(np.float64(share).view(np.int64) & -BLOCK | link & (BLOCK - 1)).view(np.float64)
 
 
 @small
-def least_block(bounds: Integers) -> int:
-    least = 0
+def least_block(bounds: Floats) -> int:
+    lowest = 0
     for block in range(1, len(bounds)):
-        if bounds[block] < bounds[least]:
-            least = block
-    return least
-
-
-@small
-def least_key(keys: Integers) -> int:
-    least = _FROZEN
-    for index in range(len(keys)):
-        least = min(least, keys[index])
-    return least
+        if bounds[block] < bounds[lowest]:
+            lowest = block
+    return lowest
 
 
 @kernel
@@ -58,7 +50,7 @@ def gather(table: Table, bottleneck: int) -> None:
         if group != NONE and table.links[group].solve != link.solve:
             leave_group(table, flow)
             enter_group(table, flow, bottleneck)
-            if link.grouped == link.unfrozen:
+            if link.grouped == table.filling[bottleneck].unfrozen:
                 return
 
 
@@ -71,36 +63,37 @@ def fill(table: Table, stop_when_short: bool) -> int:
     keys = table.keys[: -(-len(links) // LANES) * LANES]
     bounds = table.keys[len(keys) :]
     for index in range(len(links)):
-        link = links[index]
-        link.rest, link.unfrozen = link.free - link.withheld, link.sharers
-        keys[index] = key_of(link.rest / link.unfrozen if link.rest > 0 else 0.0, index) if link.sharers else _FROZEN
+        link, left = links[index], table.filling[index]
+        left.rest, left.unfrozen = link.free - link.withheld, link.sharers
+        keys[index] = key_of(left.rest / left.unfrozen if left.rest > 0 else 0.0, index) if link.sharers else FROZEN
     for block in range(len(bounds)):
         bounds[block] = 0
     short, level = NONE, 0.0
     while len(bounds):
         block = least_block(bounds)
-        key = bounds[block] = least_key(keys[block * BLOCK : (block + 1) * BLOCK])
+        key = bounds[block] = least(keys[block * BLOCK : (block + 1) * BLOCK])
         if least_block(bounds) != block:
             continue
-        if key == _FROZEN:
+        if key == FROZEN:
             break
-        bottleneck = block * BLOCK + (key & (BLOCK - 1))
-        link = links[bottleneck]
-        level = max(level, link.rest / link.unfrozen)
+        bottleneck = block * BLOCK + int(np.float64(key).view(np.int64) & (BLOCK - 1))
+        link, left = links[bottleneck], table.filling[bottleneck]
+        level = max(level, left.rest / left.unfrozen)
         if short == NONE and level < link.need * ENOUGH:
             short = bottleneck
             if stop_when_short:
                 return short
         link.level, link.solve = level, totals.solves
         link.previous, totals.last_bottleneck = totals.last_bottleneck, bottleneck
-        if link.grouped != link.unfrozen:
+        if link.grouped != left.unfrozen:
             gather(table, bottleneck)
         for entry in table.rows[link.row_start : link.row_start + link.row_size]:
-            other = links[entry.link]
+            other = table.filling[entry.link]
             rest, unfrozen = other.rest - entry.connections * level, other.unfrozen - entry.connections
             other.rest, other.unfrozen = rest, unfrozen
-            key = key_of(max(rest / unfrozen, level), entry.link)
-            keys[entry.link] = key if unfrozen > 0 else _FROZEN
+            share = rest / unfrozen
+            key = key_of(share if share > level else level, entry.link)
+            keys[entry.link] = key if unfrozen > 0 else FROZEN
     for link in links:
         if link.solve != totals.solves:
             link.level = UNLIMITED

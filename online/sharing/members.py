@@ -29,14 +29,33 @@ def rank(table: Table, link: int, need: float, age: int) -> int:
     """How many members of a link come before a flow of this need and age."""
     members = members_of(table, link)
     low, high = 0, len(members)
+    middle = high - 1  # a crowd of newcomers is placed in order, so each belongs at the end
     while low < high:
-        middle = (low + high) >> 1
         other = table.flows[members[middle]]
         if other.need < need or (other.need == need and other.age < age):
             low = middle + 1
         else:
             high = middle
+        middle = (low + high) >> 1
     return low
+
+
+@kernel
+def sort_flows(table: Table, flows: Indices, by_need: bool) -> None:
+    """By age, or by need and then age. This is Shellsort, since Numba's own sorts allocate."""
+    gap = len(flows)
+    while gap > 1:
+        gap = max(gap * 5 // 11, 1)
+        for end in range(gap, len(flows)):
+            flow, place = flows[end], end
+            record = table.flows[flow]
+            while place >= gap:
+                other = table.flows[flows[place - gap]]
+                if other.need < record.need if by_need and other.need != record.need else other.age < record.age:
+                    break
+                flows[place] = flows[place - gap]
+                place -= gap
+            flows[place] = flow
 
 
 @kernel

@@ -5,7 +5,7 @@ its time waiting for memory, and cost would grow faster than the number of flows
 """
 
 from online.sharing.compiler import Indices, small
-from online.sharing.compiler.prefetch import prefetch
+from online.sharing.compiler.instructions import prefetch
 from online.sharing.table import FLOW, Table
 
 _AHEAD = 12

@@ -1,8 +1,8 @@
 """Controlling and releasing flows, and what the switches have yet to be told."""
 
-from online.sharing.compiler import Floats, Indices, kernel, small
+from online.sharing.compiler import Floats, kernel, small
 from online.sharing.groups import enter_group, leave_group, likely_bottleneck
-from online.sharing.members import count_as_sharer, discount_as_sharer, members_of, path_of
+from online.sharing.members import count_as_sharer, discount_as_sharer, members_of, path_of, sort_flows
 from online.sharing.table import NO_RULE, Table
 
 
@@ -126,20 +126,6 @@ def set_rules(table: Table, rules: Floats) -> None:
 
 
 @kernel
-def sort_by_age(table: Table, flows: Indices) -> None:
-    """Shellsort, since Numba's own sorts allocate."""
-    gap = len(flows)
-    while gap > 1:
-        gap = max(gap * 5 // 11, 1)
-        for end in range(gap, len(flows)):
-            flow, place = flows[end], end
-            while place >= gap and table.flows[flows[place - gap]].age > table.flows[flow].age:
-                flows[place] = flows[place - gap]
-                place -= gap
-            flows[place] = flow
-
-
-@kernel
 def send_rules(table: Table, rules: Floats) -> int:
     """List in `found`, by age, the flows whose rule is not the one last sent, and those rules. Return how many."""
     count = 0
@@ -150,7 +136,7 @@ def send_rules(table: Table, rules: Floats) -> int:
             record.sent, table.found[count] = record.rule, flow
             count += 1
     table.totals[0].edited = 0
-    sort_by_age(table, table.found[:count])
+    sort_flows(table, table.found[:count], False)
     for place in range(count):
         rules[place] = table.flows[table.found[place]].rule
     return count

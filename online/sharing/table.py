@@ -11,14 +11,17 @@ import numpy as np
 
 from online.model import Network
 from online.settings import Control
-from online.sharing.compiler import Indices, Integers
+from online.sharing.compiler import Floats, Indices, Integers
+from online.sharing.compiler.instructions import LANES
 
 NONE = -1
 NO_RULE = -1.0
 NO_BUDGET = 2**62
 UNLIMITED = 1e300
 """The level of a link that holds no flow back."""
-BLOCK, LANES = 256, 16
+FROZEN = 1e305
+"""The key of a link that has no flow left to freeze."""
+BLOCK = 256
 """`keys` are searched in blocks, and padded to fill the vector registers; see `maxmin`."""
 
 
@@ -49,13 +52,10 @@ FLOW = record(
     traced="?",  # released, until the present local update traced that back
 )
 LINK = record(
-    rest="f8",  # while solving: capacity not yet given out
-    unfrozen="f8",  # while solving: uncontrolled connections that have no rate yet
     level="f8",  # the fair share, b_e
     need="f8",  # the least level that satisfies every uncontrolled flow
     solve="i8",  # the solve that last found it to be a bottleneck
     previous="i8",  # the bottleneck that froze before it, or NONE
-    mark="i8",
     sharers="f8",  # the connections of its uncontrolled flows
     grouped="f8",  # those of the flows in its group
     row_start="i8",
@@ -78,6 +78,10 @@ LINK = record(
     booked_hops="i8",
     room="i8",
     row_room="i8",
+)
+FILLING = record(
+    rest="f8",  # capacity not yet given out
+    unfrozen="f8",  # uncontrolled connections that have no rate yet
 )
 ROW_ENTRY = record(link="u4", connections="f8")
 TOTALS = record(
@@ -107,11 +111,14 @@ class Table(NamedTuple):
     flows: Annotated[Any, FLOW]
     paths: Annotated[Any, np.dtype(np.uint32), 2]
     links: Annotated[Any, LINK]
+    filling: Annotated[Any, FILLING]
+    """Each link in the present solve. Like `marks`, it is kept apart from `links` to fit the fastest cache."""
+    marks: Integers
     members: Indices
     """From each link's `start`: its flows, by need and then age."""
     rows: Annotated[Any, ROW_ENTRY]
     """From each link's `row_start`: how many connections of its group cross each link."""
-    keys: Integers
+    keys: Floats
     switches: Integers
     """The rules on each, counted only under a switch budget."""
     waiting: Indices
@@ -142,9 +149,11 @@ def empty_table(network: Network, control: Control) -> Table:
         flows=np.zeros(0, FLOW),
         paths=np.zeros((0, 0), np.uint32),
         links=links,
+        filling=np.zeros(len(links), FILLING),
+        marks=np.zeros(len(links), np.int64),
         members=nothing,
         rows=np.zeros(0, ROW_ENTRY),
-        keys=np.full(keys, np.iinfo(np.int64).max),
+        keys=np.full(keys, FROZEN),
         switches=np.zeros(len(places), np.int64),
         waiting=nothing,
         edited=nothing,

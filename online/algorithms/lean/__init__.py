@@ -1,42 +1,43 @@
 """`lean`: a greedy start, then a search in which every move is checked by exact max-min sharing.
 
-Effort is counted in steps. A step is one max-min solve, or fifty moves that were ruled out without one.
+This module decides when to search, where and for how long. Effort is counted in steps. A step is one max-min solve,
+or fifty moves that were ruled out without one.
 """
 
-import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
-from online.algorithms.configurations import WINDOW
 from online.algorithms.flow_control import FlowControl
-from online.algorithms.lean import annealing, repair, start
-from online.algorithms.lean.search import Search, new_search
+from online.algorithms.lean.optimiser import Optimiser
 from online.model import Event
-from online.sharing.compiler import compiled_together
-from online.sharing.table import NO_RULE
-
-_begin, _anneal, _finish, _control_fewest, _raise_capped, _relieve = compiled_together(
-    annealing.begin, annealing.anneal, annealing.finish, start.control_fewest, repair.raise_capped, repair.relieve
-)
 
 _LINK_STEPS = 12_000_000
 """A step takes time in the number of links, so the default effort is this divided by them: about a second."""
 _LEAST_EFFORT, _MOST_EFFORT, _MOST_PER_FLOW = 20_000, 300_000, 3000
-_STRETCH = 2000
-"""Steps between two looks at the time limit, and at Ctrl-C."""
 _SMALL = 150
 """With this many flows half the steps may raise rules. That pays among few flows, and only crowds a large search."""
 _EVENTS_PER_EFFORT = 10_000
 """So many events earn the effort of one whole solve for their own instants, and twice that for the recomputation."""
 _SETTLING = 10
 """Once links have moved flows, as many events as there are flows earn this many times their usual steps."""
-_TRIAL_STEPS = 20
-"""About what it costs, among few flows, to try a rule on another flow under a full budget."""
+_MANY, _SHARING, _SAMPLE = 600, 10, 250
+"""Among more than _MANY flows, _SHARING events share one search, and each adds _SAMPLE flows to its candidates."""
+_THRIFT, _BOLDNESS = 4, 0.8
+"""Such a search has a part of the events' steps. Coming later, it is also in less danger of being undone."""
 _FEW_SHORT, _UPHEAVAL = 8, 0.1
 """Under a full budget, an instant tries to satisfy everyone only if so few are short, or this share of flows moved."""
+
+
+@dataclass(slots=True)
+class Memory:
+    searches: int = 0
+    events: int = 0  # since the last recomputation
+    upheaval: float = 0.0  # the share of flows that the last instant changed
+    rationed: bool = False  # whether a budget leaves someone short
+    shaken: int = 0  # events to go until the last link event is forgotten
+    saved: int = 0  # steps, for a search of all flows after a link event
+    unsearched: int = 0  # events that wait for a shared search
 
 
 class Lean:
@@ -44,181 +45,108 @@ class Lean:
     obeys_budgets = True
 
     def __init__(self) -> None:
-        self._scratch: Search | None = None
-        self._searches = self._events = self._shaken = self._saved = 0
-        self._upheaval = 0.0
-        self._rationed = False
+        self._memory = Memory()
+        self._optimiser: Optimiser | None = None
 
     def solve(self, flows: FlowControl) -> None:
-        self._searches = 0
-        self._prepare(flows, 0.0)
-        self._start_greedily()
-        self._adopt_if_better(self._start_from_configurations)
-        count, steps = len(self.flows.slots), self._whole_effort
+        optimiser = self._begin(flows, 0.0)
+        optimiser.searches = 0
+        optimiser.start_greedily()
+        optimiser.adopt_if_better(optimiser.start_from_configurations)
+        count, steps = len(flows.live.slots), self._whole_effort(flows)
         raising = int(steps * _SMALL**2 / (_SMALL**2 + count**2))
-        self._search(steps - raising)
-        self._search(raising, raising=True)
-        if self._over_budget():
-            trimmed = self._ration(steps // 2), self.flows.table.flows["rule"].copy()
-            self.flows.release_all()
-            if self._ration(steps // 2) >= trimmed[0]:
-                self.flows.set_rules(trimmed[1])
-                self._rationed = not self.flows.share()
+        optimiser.search(steps - raising)
+        optimiser.search(raising, raising=True)
+        if not flows.live.within_budgets():
+            optimiser.ration_afresh(steps)
+        self._memory.rationed = flows.live.budgeted and not flows.live.share()
 
     def update(self, flows: FlowControl, events: Sequence[Event]) -> tuple[str, ...]:
-        """Control flows only while someone is short, then drop the nearby rules that are no longer worth having."""
-        instant = flows.live.instant
+        """Control flows only while someone is short, then drop the rules that are no longer worth having."""
+        live, memory, instant = flows.live, self._memory, flows.live.instant
         count = len(instant.joined) + len(instant.risen) + instant.leaves + instant.decreases + instant.capacities
-        live = len(flows.live.slots)
-        self._events += count
-        self._shaken = 0 if self._rationed else live if instant.moved else max(self._shaken - count, 0)
-        self._upheaval = 1.0 if self._shaken else min(count / max(live, 1), 1.0)
-        self._prepare(flows, flows.settings.change_cost)
-        steps = min(self._earned(count), self._whole_effort)
-        if not self._rationed or self._upheaval > _UPHEAVAL or len(self.flows.short()) <= _FEW_SHORT:
-            repaired = self.repair()
-            controlled = self.flows.controlled
-            if self._shaken and not instant.moved:
-                self._settle(steps)
-            else:
-                self._search(steps, nearby=True)
-            if not self._over_budget():
-                return ("repair",) * repaired + ("release",) * (self.flows.controlled < controlled) or ("keep",)
-            self._return_to_standing()
-        self._ration(steps)
+        memory.events += count
+        if instant.moved or memory.shaken:
+            memory.shaken = (
+                0 if memory.rationed else len(live.slots) if instant.moved else max(memory.shaken - count, 0)
+            )
+        memory.upheaval = 1.0 if memory.shaken or count >= len(live.slots) > 0 else count / (len(live.slots) or 1)
+        optimiser = self._begin(flows, flows.settings.change_cost)
+        if not memory.rationed or memory.upheaval > _UPHEAVAL or len(live.short()) <= _FEW_SHORT:
+            repaired = ("repair",) * optimiser.repair()
+            released = ("release",) * self._release(flows, optimiser, count)
+            if not live.budgeted or live.within_budgets():
+                memory.rationed = False
+                return repaired + released or ("keep",)
+        self._ration(flows, optimiser, self._earned(flows, count))
         return ("ration",)
 
     def recompute(self, flows: FlowControl) -> None:
         """From the rules that stand. The result never controls more flows than they do, once repaired."""
-        self._prepare(flows, flows.settings.change_cost)
-        self.repair()
-        self._adopt_if_better(self._start_from_configurations)
-        self._search(steps := min(2 * self._earned(self._events or len(self.flows.slots)), self._whole_effort))
-        self._events = 0
-        if self._over_budget():
-            self._return_to_standing()
-            self._ration(steps)
+        optimiser, memory = self._begin(flows, flows.settings.change_cost), self._memory
+        steps = min(2 * self._earned(flows, memory.events or len(flows.live.slots)), self._whole_effort(flows))
+        optimiser.repair()
+        optimiser.adopt_if_better(optimiser.start_from_configurations)
+        optimiser.search(steps)
+        memory.events, memory.rationed = 0, False
+        if not flows.live.within_budgets():
+            self._ration(flows, optimiser, steps)
 
-    def repair(self) -> bool:
-        """Control flows until nobody is short. Return whether anybody was."""
-        table = self.flows.table
-        if capped := bool(table.totals["capped"].item()):
-            _raise_capped(table, np.flatnonzero(table.flows["placed"]).astype(np.uint32))
-        return _relieve(table, self._space.candidates) or capped
+    def repair(self, flows: FlowControl) -> None:
+        """Control flows until nobody is short."""
+        self._begin(flows, 0.0).repair()
 
     def memory(self) -> dict[str, Any]:
-        return {
-            "searches": self._searches,
-            "events": self._events,
-            "upheaval": self._upheaval,
-            "rationed": self._rationed,
-            "shaken": self._shaken,
-            "saved": self._saved,
-        }
+        return asdict(self._memory) | ({"searches": self._optimiser.searches} if self._optimiser else {})
 
     def recall(self, memory: dict[str, Any]) -> None:
-        self._searches, self._events, self._upheaval = memory["searches"], memory["events"], memory["upheaval"]
-        self._rationed = memory.get("rationed", False)
-        self._shaken, self._saved = memory.get("shaken", 0), memory.get("saved", 0)
+        self._memory, self._optimiser = Memory(**memory), None
 
-    def _settle(self, steps: int) -> None:
-        """A link event frees rules far from the flows that it moves. So save up steps for searches of all flows."""
-        self._saved += _SETTLING * steps
-        if 4 * self._saved > len(self.flows.slots):  # listing the flows is then a small part of the search
-            self._search(min(self._saved, self._whole_effort))
-            self._saved = 0
+    def _release(self, flows: FlowControl, optimiser: Optimiser, events: int) -> bool:
+        """Search, if these events call for it. Return whether fewer flows are then controlled."""
+        live, memory = flows.live, self._memory
+        if len(live.slots) > _MANY and not memory.shaken:  # an event is near most flows, and a scan of them is dear
+            memory.unsearched += events
+            if memory.unsearched < _SHARING:
+                return False
+            events, memory.unsearched = memory.unsearched, 0
+            sample, steps = _SAMPLE * events, self._earned(flows, events) // _THRIFT
+            nearby, stride = False, 1 if len(live.slots) <= sample else int(live.table.links["size"].sum()) // sample
+            steps = min(steps, self._effort // (2 * _THRIFT))
+            optimiser.caution *= _BOLDNESS
         else:
-            self._search(steps, nearby=True)
+            steps, nearby, stride = self._earned(flows, events), True, 1
+            if memory.shaken and not live.instant.moved:  # a link event frees rules far from the flows that it moves
+                memory.saved += _SETTLING * steps
+                if 4 * memory.saved > len(live.slots):  # listing all flows is then a small part of the search
+                    steps, nearby, memory.saved = min(memory.saved, self._whole_effort(flows)), False, 0
+        controlled = live.controlled
+        optimiser.search(steps, nearby, max(stride, 1))
+        return live.controlled < controlled
 
-    def _over_budget(self) -> bool:
-        self._rationed = self.flows.budgeted and not self.flows.within_budgets()
-        return self._rationed
+    def _ration(self, flows: FlowControl, optimiser: Optimiser, steps: int) -> None:
+        """Start again from the rules in the switches, so that a failed attempt to satisfy everyone changes none."""
+        optimiser.return_to_standing()
+        optimiser.ration(steps)
+        self._memory.rationed = not flows.live.share()
 
-    def _return_to_standing(self) -> None:
-        """Control, at their grants, just the flows whose rules the switches hold."""
-        flows = self.flows.table.flows
-        self.flows.set_rules(np.where(flows["sent"] == NO_RULE, NO_RULE, flows["grant"]))
-
-    def _ration(self, steps: int) -> float:
-        """Spend the budgets where they do most good, and return the demand left unmet."""
-        from online.algorithms.lean.rationing import Rationing  # most runs need not compile it
-
-        rationing = Rationing(self.flows)
-        rationing.fit()
-        rationing.swap(
-            -(-steps // (_TRIAL_STEPS + len(self.flows.slots) // 100)), 2 * self._change_cost, self._next_seed()
-        )
-        self._rationed = not self.flows.share()
-        return rationing.unmet()
-
-    def _next_seed(self) -> int:
-        self._searches += 1
-        return (self.control.seed * 1_000_003 + self._searches) % 2**63
-
-    def _start_greedily(self) -> None:
-        self.flows.release_all()
-        self.repair()
-        self._search(0)
-
-    def _start_from_configurations(self) -> None:
-        self.flows.release_all()
-        table, sizes = self.flows.table, self.flows.table.links["size"]
-        links = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].astype(np.uint32)
-        _control_fewest(table, links, np.zeros(sizes.max() + 1), np.zeros(sizes.max(), WINDOW))
-        self.repair()
-        self._search(0)
-
-    def _adopt_if_better(self, alternative: Callable[[], None]) -> None:
-        if not (controlled := self.flows.controlled):
-            return
-        standing, cost = self.flows.table.flows["rule"].copy(), self._cost()
-        alternative()
-        if self.flows.controlled >= controlled or self._cost() >= cost:
-            self.flows.set_rules(standing)
-
-    def _cost(self) -> float:
-        flows = self.flows.table.flows
-        return self.flows.controlled + self._change_cost * int(np.count_nonzero(flows["rule"] != flows["sent"]))
-
-    def _search(self, steps: int, nearby: bool = False, raising: bool = False) -> None:
-        if not self.flows.controlled:
-            return
-        table, space = self.flows.table, self._space
-        _begin(table, space, nearby, self._change_cost, self._caution, self._next_seed())
-        try:
-            for spent in range(0, steps, _STRETCH):
-                if time.monotonic() > self._deadline:
-                    break
-                _anneal(table, space, min(spent + _STRETCH, steps), steps, raising)
-        finally:
-            _finish(table, space, raising)
-
-    def _prepare(self, flows: FlowControl, change_cost: float) -> None:
+    def _begin(self, flows: FlowControl, change_cost: float) -> Optimiser:
         """Where an instant moves most demands, as in a matrix series, leeway will not outlast the next one.
 
         So the price of fragility falls to nothing with the share of flows that moved, and that of a change to a third.
         """
-        self.flows, self.control = flows.live, flows.settings
-        self._change_cost = change_cost * (1 - self._upheaval * 2 / 3)
-        self._caution = change_cost * (1 - self._upheaval)
-        self._deadline = math.inf if self.control.time_limit is None else time.monotonic() + self.control.time_limit
+        if self._optimiser is None or self._optimiser.flows is not flows.live:
+            self._optimiser, effort = Optimiser(flows), flows.settings.effort
+            self._optimiser.searches = self._memory.searches
+            by_size = min(max(_LINK_STEPS // max(len(flows.live.table.links), 1), _LEAST_EFFORT), _MOST_EFFORT)
+            self._effort = by_size if effort is None else effort
+        upheaval = self._memory.upheaval
+        self._optimiser.begin(change_cost * (1 - upheaval * 2 / 3), change_cost * (1 - upheaval))
+        return self._optimiser
 
-    def _earned(self, events: int) -> int:
-        return -(-self._effort * events // _EVENTS_PER_EFFORT)
+    def _earned(self, flows: FlowControl, events: int) -> int:
+        return min(-(-self._effort * events // _EVENTS_PER_EFFORT), self._whole_effort(flows))
 
-    @property
-    def _effort(self) -> int:
-        if self.control.effort is not None:
-            return self.control.effort
-        return min(max(_LINK_STEPS // max(len(self.flows.table.links), 1), _LEAST_EFFORT), _MOST_EFFORT)
-
-    @property
-    def _whole_effort(self) -> int:
-        given = self.control.effort is not None
-        return self._effort if given else min(self._effort, _MOST_PER_FLOW * len(self.flows.slots))
-
-    @property
-    def _space(self) -> Search:
-        if self._scratch is None or len(self._scratch.candidates) < len(self.flows.table.flows):
-            self._scratch = new_search(self.flows.table)
-        return self._scratch
+    def _whole_effort(self, flows: FlowControl) -> int:
+        given = flows.settings.effort is not None
+        return self._effort if given else min(self._effort, _MOST_PER_FLOW * len(flows.live.slots))

@@ -22,14 +22,18 @@ _RAISING, _LOWERING = 0.25, 0.2
 
 
 @kernel
-def list_candidates(table: Table, search: Search, nearby: bool) -> int:
-    """All flows, or those on the links that the last instant touched; in an order that does not depend on slots."""
+def list_candidates(table: Table, search: Search, nearby: bool, stride: int) -> int:
+    """The flows on all links, or on those that the last instant touched; in an order that does not depend on slots.
+
+    Only every `stride`th flow of each link is taken.
+    """
     mark, count = new_mark(table), 0
     for link in range(len(table.links)):
         if not nearby or table.links[link].touched == table.totals[0].instant - 1:
             members = members_of(table, link)
-            for place, flow in enumerate(members):
-                expect_flow(table, members, place)
+            for place in range(below(search, stride) if stride > 1 else 0, len(members), stride):
+                flow = members[place]
+                expect_flow(table, members, place + (stride - 1) * 8)
                 if table.flows[flow].mark != mark:
                     table.flows[flow].mark = mark
                     search.candidates[count] = flow
@@ -38,12 +42,15 @@ def list_candidates(table: Table, search: Search, nearby: bool) -> int:
 
 
 @kernel
-def begin(table: Table, search: Search, nearby: bool, change_cost: float, caution: float, seed: int) -> None:
+def begin(
+    table: Table, search: Search, nearby: bool, stride: int, change_cost: float, caution: float, seed: int
+) -> None:
     state = search.state[0]
     for link in range(len(table.links)):
         search.links[link].exposure = search.trial[link].exposure = exposure(table.links[link].size, caution)
     share(table)
-    state.random, state.candidates, state.steps = seed, list_candidates(table, search, nearby), 0.0
+    state.random = seed
+    state.candidates, state.steps = list_candidates(table, search, nearby, stride), 0.0
     state.change_cost, state.changes, state.first_controlled = change_cost, 0, table.totals[0].controlled
     state.cost = cost(table, search, survey(table, search, search.links))
     keep_as_best(search)

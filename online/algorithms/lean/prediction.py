@@ -34,7 +34,7 @@ def survey(table: Table, search: Search, surveys: Surveys) -> float:
     for index in range(len(table.links)):
         link, surveyed = table.links[index], surveys[index]
         surveyed.level, surveyed.need, surveyed.peak, surveyed.grouped = link.level, link.need, link.need, link.grouped
-        surveyed.unused = surveyed.leeway = link.rest if link.level == UNLIMITED else 0.0
+        surveyed.unused = surveyed.leeway = table.filling[index].rest if link.level == UNLIMITED else 0.0
     for link in table.links:
         level = link.level
         for entry in table.rows[link.row_start : link.row_start + link.row_size]:

@@ -1,5 +1,7 @@
 """Spending a budget of rules that is too small to satisfy everyone."""
 
+import time
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -44,7 +46,7 @@ class Rationing:
                 if self.flows.affordable(self.slots[place]):
                     self._control(self.slots[place])
 
-    def swap(self, trials: int, reluctance: float, seed: int) -> None:
+    def swap(self, trials: int, reluctance: float, seed: int, deadline: float) -> None:
         """Move rules to flows on which they are worth more, by at least `reluctance` times what they were.
 
         With no reluctance, early swaps may also lose a little, to get out of a dead end. The best rules seen stay.
@@ -53,7 +55,7 @@ class Rationing:
         unmet = least = self.unmet()
         best, wanted = self.table.flows["rule"].copy(), self._most_worth(~self._ruled())
         for trial in range(trials):
-            if least == 0 or not len(wanted) or not self.flows.controlled:
+            if least == 0 or not len(wanted) or not self.flows.controlled or time.monotonic() > deadline:
                 break
             newcomer = _pick(wanted, 2 + trial**0.5, rng)
             self._control(self.slots[newcomer])
@@ -82,7 +84,8 @@ class Rationing:
         return np.asarray(self.table.flows["rule"][self.slots] != NO_RULE)
 
     def _worths(self, places: Indices) -> Floats:
-        _appraise(self.table, self.slots[places], self.prices, worths := np.empty(len(places)))
+        worths = np.empty(len(places))
+        _appraise(self.table, self.slots[places], self.prices, worths)
         return worths
 
     def _most_worth(self, among: Mask) -> list[int]:
@@ -100,7 +103,7 @@ class Rationing:
 
     def _affordable(self) -> Mask:
         totals = self.table.totals[0]
-        among = ~self._ruled() & (totals["controlled"] < totals["rule_budget"])
+        among: Mask = ~self._ruled() & (totals["controlled"] < totals["rule_budget"])
         return among & ~self._meeting(self.table.switches >= totals["switch_budget"])
 
     def _meeting(self, switches: Mask) -> Mask:

@@ -18,7 +18,7 @@ _AT_ONCE = 8
 
 @kernel
 def raise_capped(table: Table, flows: Indices) -> None:
-    """Lift the rules that grants have outgrown."""
+    """Lift those of these flows' rules that their grants have outgrown."""
     for flow in flows:
         if 0 <= table.flows[flow].rule < table.flows[flow].grant:
             control_within_capacity(table, flow)
@@ -27,8 +27,8 @@ def raise_capped(table: Table, flows: Indices) -> None:
 @kernel
 def list_largest(table: Table, short: int) -> int:
     """List in `found` the largest flows that would have to be controlled, and return how many."""
-    link, largest = table.links[short], table.flows[table.links[short].largest]
-    rest, sharers, count = link.rest, link.unfrozen, 0
+    largest = table.flows[table.links[short].largest]
+    rest, sharers, count = table.filling[short].rest, table.filling[short].unfrozen, 0
     for flow in members_of(table, short)[: rank(table, short, largest.need, largest.age) + 1][::-1]:
         record = table.flows[flow]
         if record.group != NONE:
@@ -43,7 +43,7 @@ def list_largest(table: Table, short: int) -> int:
 def list_wasteful(table: Table, short: int, flows: Indices) -> int:
     """List the smallest flows that would have to be held at their grants. Return how many; 0 if `flows` is too few."""
     link, count = table.links[short], 0
-    deficit = link.need * link.unfrozen - link.rest
+    deficit = link.need * table.filling[short].unfrozen - table.filling[short].rest
     for flow in members_of(table, short):
         record = table.flows[flow]
         rate = record.rule

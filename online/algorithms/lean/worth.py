@@ -53,6 +53,6 @@ def appraise(table: Table, flows: Indices, prices: Floats, worths: Floats) -> No
                 returned = max(record.rule - link.level * record.connections, 0.0)
                 level = min(level, link.level + returned / (link.grouped + record.connections))
             elif record.group == NONE:
-                level = min(level, max((link.rest + record.rule) / record.connections, link.need))
+                level = min(level, max((table.filling[index].rest + record.rule) / record.connections, link.need))
         rate, need = level * record.connections, record.need * table.totals[0].headroom * record.connections
         worths[place] = record.priority * max(need - rate, 0.0) + (rate - record.grant) * price
