@@ -35,6 +35,7 @@ docs: $(VENV)/.installed
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.failures
 	$(BIN)/python -m benchmarks.scale
 
 $(BIN)/python:

@@ -1,6 +1,6 @@
 """The network as the switches have it: its own flows and grants, and only the rules that have arrived.
 
-The meter takes nothing from the manager but the checked events, their slots and the rule changes. It writes them on a
+The meter takes nothing from the manager but the checked events, their paths and the rule changes. It writes them on a
 tape, which the `Player` works through while the replay goes on.
 """
 

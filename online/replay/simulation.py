@@ -1,4 +1,7 @@
-"""A replay as three kinds of SimPy process: the trace's arrivals, recomputations, and decisions on their way."""
+"""A replay as three kinds of SimPy process: the trace's arrivals, recomputations, and decisions on their way.
+
+The clock counts seconds, as floats. Every wait ends at a stated time and not after a delay, so nothing is rounded.
+"""
 
 import gc
 import math

@@ -1,4 +1,6 @@
+import gc
 import json
+import threading
 from dataclasses import replace
 
 import pytest
@@ -132,6 +134,16 @@ def test_any_flow_id_comes_back_from_rules_csv(link, fig1, tmp_path):
 def test_a_bad_event_is_refused_with_its_line(link, fig1, last, period, words):
     with pytest.raises(InputError, match=words):
         replay(link, [*timed((0, fig1)), last], Control(), period=period)
+
+
+def test_a_replay_leaves_the_garbage_collector_and_the_threads_as_they_were(link, fig1):
+    def state():
+        return gc.get_threshold(), gc.get_freeze_count(), [t for t in threading.enumerate() if "meter" in t.name]
+
+    before = state()
+    with pytest.raises(InputError):
+        replay(link, timed((0, fig1), *((time, [Change("f1", 1)]) for time in range(1, 999)), (999, fig1)), Control())
+    assert state() == before
 
 
 def test_percentiles_are_within_half_a_percent():

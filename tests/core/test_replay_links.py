@@ -1,6 +1,8 @@
 """Replays with link events, connections, measurements, budgets and either enforcement."""
 
+import re
 from collections import Counter, defaultdict
+from dataclasses import asdict
 from itertools import pairwise
 
 import pytest
@@ -125,7 +127,20 @@ def test_a_flow_that_a_budget_leaves_short_is_a_violation(budget):
     assert measures.rule_changes_per_event == measures.rule_changes / 5
 
 
-def test_a_trace_longer_than_the_meters_tape_is_measured_whole(link, fig1):
+def test_the_measures_do_not_depend_on_where_batches_and_tapes_are_cut(monkeypatch):
+    network, instants = random_changes(5)
+
+    def measured():
+        measures = asdict(replay(network, timed(*enumerate(instants)), Control(), period=7, delay=1.5))
+        return {name: value for name, value in measures.items() if not re.match("decision|(re)?compute|wall", name)}
+
+    whole = measured()
+    monkeypatch.setattr("online.replay.simulation._BATCH", 3)
+    monkeypatch.setattr("online.replay.meter._TAPE_LENGTH", 10)
+    assert measured() == whole
+
+
+def test_a_link_that_flaps_a_thousand_times_is_measured_throughout(link, fig1):
     flaps = [Timed(time, LinkUp("a", "b") if time % 2 else LinkDown("a", "b")) for time in range(2, 2002)]
     measures = replay(link, [*timed((0, fig1)), *flaps], Control("tcp"), period=None)
     assert (measures.violation_seconds, measures.overload_seconds, measures.reroutes) == (1001, 3000, 6000)
