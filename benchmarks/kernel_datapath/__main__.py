@@ -15,7 +15,7 @@ from benchmarks.kernel_datapath import machine
 from online import Join, Network, solve
 
 LINKS = [("a", "b", 2.0), ("b", "c", 2.0), ("c", "d", 1.2)]
-"""The emulated processor carries about 5 Mbit/s in all."""
+"""Each packet costs the emulated processor dear, so the links are slow."""
 FLOWS = {"long": ("abcd", 0.6), "video": ("abc", 0.8), "web": ("ab", 0.6), "mail": ("bc", 0.6), "backup": ("cd", 0.6)}
 DELAYS = {"a": 30, "b": 2, "c": 8, "d": 50}
 """Milliseconds at each host, so a round trip takes those of its two ends."""
