@@ -103,7 +103,7 @@ def _headline(run: Run) -> list[Tile]:
             number(run.rule_changes),
             f"{number(run.rule_changes_local)} local, {number(run.rule_changes_periodic)} "
             f"in {text.count(run.recomputations, 'recomputation')}; "
-            f"{number(run.rule_changes / max(run.events, 1))} an event",
+            f"{number(run.rule_changes / max(run.events, 1))} per event",
         ),
         Tile("Rules on one switch", number(run.switch_rules_max), f"at the peak{queues}"),
         Tile(
