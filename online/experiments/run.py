@@ -91,8 +91,7 @@ def _compare(
         from online.report.comparison_page import write_comparison
 
         write_comparison([folder / name for name in names], folder / REPORT)
-    settings = json.loads(json.dumps(scenario.settings()))
-    return {"format_version": FOLDER_VERSION, "kind": "comparison", "runs": runs, "settings": settings}
+    return {"format_version": FOLDER_VERSION, "kind": "comparison", "runs": runs, "settings": scenario.settings()}
 
 
 def _replay(

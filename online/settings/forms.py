@@ -130,7 +130,14 @@ def tables(kind: type[Any], readers: Mapping[str, Reader] | None = None) -> Form
         )
 
     def write(value: tuple[Any, ...]) -> list[dict[str, Any]]:
-        return [{key: part for key, part in asdict(table).items() if part is not None} for table in value]
+        return [
+            {
+                key: list(part) if type(part) is tuple else part
+                for key, part in asdict(table).items()
+                if part is not None
+            }
+            for table in value
+        ]
 
     return Form(None, read, write)
 

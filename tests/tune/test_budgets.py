@@ -67,3 +67,10 @@ def test_every_kind_of_event_reaches_the_runs(tmp_path):
     files = {"topology": tmp_path / "net.csv", "trace": tmp_path / "trace.csv", "period": 2}
     (swept,) = tune(**files, jobs=1).summary["runs"]
     assert swept["events"] == 9 and swept["overload_seconds"] and untimed(swept) == untimed(run(**files))
+
+
+def test_aggregated_records_reach_the_runs():
+    scenario, settings = Path(__file__).parents[2] / "scenarios/classes.toml", {"aggregate": "nodes", "interval": 30}
+    (swept,) = tune(scenario, **settings, algorithm="jfsrd", period=60, jobs=1).summary["runs"]
+    assert untimed(swept) == untimed(run(scenario, **settings, algorithm="jfsrd", period=60))
+    assert swept["settings"]["aggregate"] == "nodes" and swept["events"] != run(scenario, algorithm="tcp")["events"]

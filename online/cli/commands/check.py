@@ -4,7 +4,7 @@ import sys
 from itertools import count
 from pathlib import Path
 from statistics import median_low
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -63,7 +63,7 @@ def command(
                 advance(tally.cases, checking.examples)
 
             set_hypothesis_home_dir(caches)
-            settings = asdict(control) | dict.fromkeys(checking.without, False)
+            settings: dict[str, Any] = asdict(control) | dict.fromkeys(checking.without, False)
             check(examples=checking.examples, draws=control.seed, progress=progress, **settings)
     except InvariantError as failure:
         unused = (folder for number in count(1) if not (folder := Path(f"fault-{number}")).exists())
