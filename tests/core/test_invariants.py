@@ -181,10 +181,10 @@ def test_the_oracle_moves_flows_and_deals_grants_as_the_manual_says(triangle):
 
 
 def test_a_route_that_is_not_among_the_shortest_is_caught_under_ecmp(triangle, monkeypatch):
-    for name in "route", "reroute":
-        monkeypatch.setattr(Network, name, lambda *ends, flow="": ("a", "c", "b"))
+    network, detour = triangle.manager.network.with_routing("ecmp"), ("a", "c", "b")
+    monkeypatch.setattr(network.router, "route", lambda *ends: (detour, network.link_indices(detour)))
     with pytest.raises(InvariantError, match="routed over a>c>b, where the shortest way is a>b"):
-        Checker(triangle.manager.network.with_routing("ecmp")).apply([Join("f1", "a", "b", 1)])
+        Checker(network).apply([Join("f1", "a", "b", 1)])
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def members(kind):
     ours = (base for base in reversed(kind.__mro__) if base.__module__.startswith("online."))
     names = [*getattr(kind, "__dataclass_fields__", ()), *(name for base in ours for name in vars(base))]
     public = {name: getattr(kind, name, None) for name in names if not name.startswith("_")}
-    return {name: arguments(member) if inspect.isroutine(member) else None for name, member in public.items()}
+    return {name: arguments(member) if callable(member) else None for name, member in public.items()}
 
 
 def flags():
