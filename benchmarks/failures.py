@@ -5,7 +5,7 @@ spelled out, in one instant, so that it routes nothing. The failures may take 1.
 
 Rules: `lean` replays a trace with failures, and may control 5% more flows than when it solves the same instants afresh.
 
-Without ../shared, Uninett stands in for Columbus, and scenarios/link-failures.toml for the flaps of GÉANT.
+Without ../shared, Uninett stands in for Columbus, and the trace on GÉANT is drawn, with about as many failures.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from dataclasses import replace
 from itertools import groupby
 from statistics import fmean, median
 
-from benchmarks.common import INSTANCES, LARGE, ROOT, ZOO, drawn_flows, print_table
+from benchmarks.common import INSTANCES, LARGE, ZOO, drawn_flows, print_table
 from online import Join, Leave, LinkDown, LinkUp, Manager, Reroute, load_scenario, solve
 from online.experiments.inputs import prepare
 
@@ -67,7 +67,8 @@ def time_of_failures(topology, flows, rounds):
 
 def flaps():
     if not (folder := INSTANCES / "geant-flaps").is_dir():
-        return prepare(load_scenario(ROOT / "scenarios/link-failures.toml"))
+        traffic = {"flows": 200, "life": 1200, "duration": 600, "load": 0.9, "link_mtbf": 1800, "link_mttr": 15}
+        return prepare(load_scenario(topology="topozoo/Geant2012", **traffic))
     return prepare(load_scenario(topology=folder / "topology.csv", trace=folder / "trace.csv", routing="weighted"))
 
 

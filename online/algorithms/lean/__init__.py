@@ -105,7 +105,8 @@ class Lean:
     def _release(self, flows: FlowControl, optimiser: Optimiser, events: int) -> bool:
         """Search, if these events call for it. Return whether fewer flows are then controlled."""
         live, memory = flows.live, self._memory
-        if len(live.slots) > _MANY and not memory.shaken:  # an event is near most flows, and a scan of them is dear
+        many, settling = len(live.slots) > _MANY, memory.shaken and not live.instant.moved
+        if many and not settling:  # an event is near most flows, and a scan of them is dear
             memory.unsearched += events
             if memory.unsearched < _SHARING:
                 return False
@@ -116,10 +117,12 @@ class Lean:
             optimiser.caution *= _BOLDNESS
         else:
             steps, nearby, stride = self._earned(flows, events), True, 1
-            if memory.shaken and not live.instant.moved:  # a link event frees rules far from the flows that it moves
-                memory.saved += _SETTLING * steps
+            if settling:  # a link event frees rules far from the flows that it moves
+                memory.saved += _SETTLING * steps // (_THRIFT if many else 1)
                 if 4 * memory.saved > len(live.slots):  # listing all flows is then a small part of the search
                     steps, nearby, memory.saved = min(memory.saved, self._whole_effort(flows)), False, 0
+                elif many:
+                    return False
         controlled = live.controlled
         optimiser.search(steps, nearby, max(stride, 1))
         return live.controlled < controlled
