@@ -138,7 +138,7 @@ class Outcome(NamedTuple):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
     parser.add_argument("--seeds", nargs="+", type=int, default=range(6), help="0 to 5; any others without --ns3")
-    parser.add_argument("--ns3", action="store_true", help="four minutes a seed")
+    parser.add_argument("--ns3", action="store_true", help="two minutes a seed")
     arguments = parser.parse_args()
     if arguments.ns3 and not (JUDGE.exists() and set(arguments.seeds) <= set(range(6))):
         return f"--ns3 needs the judge at {JUDGE}, and seeds from 0 to 5."
