@@ -1,4 +1,4 @@
-"""How cost grows with concurrent flows, and with a trace's length: python -m benchmarks.scale [TOPOLOGY ...]
+"""The first run, many flows and long traces: python -m benchmarks.scale [PART ...]
 
 Traffic is the generator's default. Each case runs in a process of its own, with its logs on, so that its peak memory
 is its own. The exit status is 1 if a ratio misses its target.
@@ -20,10 +20,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from benchmarks.common import ZOO, print_table
+from benchmarks.common import LARGE, OURS, ROOT, ZOO, print_table, release
 
-EVENTS = 2000
-MOST_PER_EVENT, MOST_PER_RECOMPUTATION, MOST_MEGABYTES = 12, 20, 2000
+EVENTS = 4000
+MOST_FIRST_RUN, MOST_LARGE_RUN, MOST_CONTROLLED, MOST_CHANGES = 0.5, 0.25, 1.01, 1.02
+"""As parts of the release's figures."""
+MOST_GROWTH = {"lean": 3, "jfsrd": 12}
+"""Of an event's time, for ten times the flows."""
+MOST_MEGABYTES = 1600
 MOST_TIME, MOST_MEMORY = 11, 1.2
 """For ten times the events. Time should grow tenfold; the rest is room for a machine's noise."""
 
@@ -70,36 +74,71 @@ def alone(*arguments):
 
 
 def concurrency(topology, algorithm, sizes):
+    alone(topology, algorithm, 100)  # compiling takes memory of its own
     cases = [alone(topology, algorithm, flows) for flows in sizes]
     met, growth = all(case.megabytes <= MOST_MEGABYTES for case in cases), [""]
     for few, many in pairwise(cases):
-        per_tenfold = 1 / math.log10(many.flows / few.flows)
-        event, whole = (many.event / few.event) ** per_tenfold, (many.recomputation / few.recomputation) ** per_tenfold
-        met &= event <= MOST_PER_EVENT and whole <= MOST_PER_RECOMPUTATION
-        growth.append(f"{event:.1f} ×, {whole:.1f} ×")
+        factor = (many.event / few.event) ** (1 / math.log10(many.flows / few.flows))
+        met &= factor <= MOST_GROWTH.get(algorithm, math.inf)
+        growth.append(f"{factor:.1f}")
     rows = [
         [
-            f"{Path(topology).stem}, {algorithm}",
             f"{case.flows:,}",
             f"{case.controlled:,.0f}",
             f"{case.start:.1f}",
-            f"{1 / case.event:,.0f}",
-            *(f"{seconds * 1e3:,.2f}" for seconds in (case.median, case.p99)),
+            *(f"{seconds * 1e3:,.2f}" for seconds in (case.event, case.median, case.p99)),
             f"{case.recomputation:.3f}",
             f"{case.megabytes:.0f}",
             grown,
         ]
         for case, grown in zip(cases, growth, strict=True)
     ]
-    return met, rows
+    times = ["first instant (s)", "event (ms)", "median decision (ms)", "p99 (ms)", "recomputation (s)"]
+    print_table([f"flows under {algorithm}", "controlled", *times, "peak MB", "an event's growth per tenfold"], rows)
+    return met
 
 
-def f2arm(*arguments):
+def f2arm(*arguments, python=OURS, **environment):
     """The command's JSON, and its peak memory in MB."""
-    command = [sys.executable, "-m", "online", *map(str, arguments), "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    command = [*python, "-m", "online", *map(str, arguments), "--json"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | environment
+    ) as process:
         printed = process.stdout.read()
         return json.loads(printed), os.wait4(process.pid, 0)[2].ru_maxrss / 1024
+
+
+def first_run():
+    """The README's demo, with an empty cache."""
+    seconds = []
+    for python in release(), OURS:
+        with tempfile.TemporaryDirectory() as folder:
+            flags, start = ("--compare", "tcp,jfsrd,lean", "--out", f"{folder}/run"), time.perf_counter()
+            f2arm("run", ROOT / "scenarios/steady-churn.toml", *flags, python=python, NUMBA_CACHE_DIR=folder)
+            seconds.append(time.perf_counter() - start)
+    ratio = seconds[1] / seconds[0]
+    print_table(["", "release", "now", "ratio"], [["first run (s)", *(f"{s:.0f}" for s in seconds), f"{ratio:.2f}"]])
+    return ratio <= MOST_FIRST_RUN
+
+
+def large_run(topology, flows):
+    summaries = []
+    for python in release(), OURS:
+        with tempfile.TemporaryDirectory() as folder:
+            flags = "--topology", topology, "--algorithm", "lean", "--period", "off", "--no-report", "--out", folder
+            f2arm("run", *flags, "--flows", 10, "--events", 10, python=python)  # to compile
+            summaries.append(f2arm("run", *flags, "--flows", flows, "--events", EVENTS, python=python)[0])
+    met, rows = True, []
+    for name, most in (
+        ("wall_seconds", MOST_LARGE_RUN),
+        ("controlled_mean", MOST_CONTROLLED),
+        ("rule_changes", MOST_CHANGES),
+    ):
+        before, now = (summary[name] for summary in summaries)
+        met &= now <= most * before
+        rows.append([name, f"{before:,.1f}", f"{now:,.1f}", f"{now / before:.3f}", most])
+    print_table([f"{Path(topology).stem}, {flows:,} flows", "release", "now", "ratio", "target"], rows)
+    return met
 
 
 def length(events):
@@ -131,25 +170,26 @@ def length(events):
 
 
 def main():
+    columbus, kdl = (ZOO / "Columbus.gml", ZOO / "Kdl.gml") if ZOO.is_dir() else (LARGE, "gabriel/500/0")
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("topologies", nargs="*", default=[ZOO / "Columbus.gml", ZOO / "Kdl.gml"])
-    parser.add_argument("--flows", type=int, nargs="*", default=[1500, 15_000, 100_000])
-    parser.add_argument("--algorithms", nargs="+", default=["jfsrd", "lean"])
-    parser.add_argument("--events", type=int, default=1_000_000, help="of the long trace; 0 leaves it out")
+    parser.add_argument("parts", nargs="*", help="first, large, growth or long; all by default")
+    parser.add_argument("--large-topology", default=kdl, help="a file or a TopoHub key")
+    parser.add_argument("--large-flows", type=int, default=100_000)
+    parser.add_argument("--topology", default=columbus, help="for growth")
+    parser.add_argument("--flows", type=int, nargs="+", default=[1000, 10_000, 100_000, 1_000_000])
+    parser.add_argument("--algorithm", default="lean")
+    parser.add_argument("--events", type=int, default=1_000_000, help="of the long trace")
     options = parser.parse_args()
-    if not (options.topologies is not parser.get_default("topologies") or ZOO.is_dir()):
-        parser.error(f"{ZOO} is missing. Name topology files or TopoHub keys.")
-    met, rows = True, []
-    for algorithm in options.algorithms:
-        alone(options.topologies[0], algorithm, 100)  # compiling takes memory of its own
-        for topology in options.topologies:
-            passed, more = concurrency(topology, algorithm, options.flows)
-            met, rows = met and passed, rows + more
-    headings = ["flows", "controlled", "first instant (s)", "events/s", "median (ms)", "p99 (ms)", "recomputation (s)"]
-    print_table(["", *headings, "peak MB", "growth per tenfold: event, recomputation"], rows)
-    if options.events:
-        met &= length(options.events)
-    sys.exit(0 if met else "A target was missed.")
+    parts = {
+        "first": first_run,
+        "large": lambda: large_run(options.large_topology, options.large_flows),
+        "growth": lambda: concurrency(options.topology, options.algorithm, options.flows),
+        "long": lambda: length(options.events),
+    }
+    if unknown := set(options.parts) - parts.keys():
+        parser.error(f"there is no part {unknown.pop()!r}. Choose from {', '.join(parts)}.")
+    met = [parts[name]() for name in options.parts or parts]
+    sys.exit(0 if all(met) else "A target was missed.")
 
 
 if __name__ == "__main__":
