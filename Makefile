@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 VIRTUAL_MACHINE := openvswitch-switch iproute2 ethtool iperf3 qemu-system-x86 busybox-static cpio kmod
 install = dpkg -s $(1) >/dev/null 2>&1 || { apt-get update -qq && apt-get install -y -qq --no-install-recommends $(1); }
 
-.PHONY: docs demo test check bench opendaylight test-kernel test-packets
+.PHONY: docs demo test check bench opendaylight test-bounds test-kernel test-packets
 
 demo: $(VENV)/.installed
 	$(BIN)/f2arm run scenarios/steady-churn.toml --compare tcp,jfsrd,lean --out out/demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-bounds: $(VENV)/.installed-dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal tests/core --ignore tests/core/test_instances.py
 
 opendaylight: $(VENV)/.installed-dev
 	$(call install,$(VIRTUAL_MACHINE))

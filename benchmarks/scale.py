@@ -23,6 +23,9 @@ from typing import NamedTuple
 from benchmarks.common import LARGE, OURS, ROOT, ZOO, print_table, release
 
 EVENTS = 4000
+TIMED = 20_480
+AHEAD = 1024
+"""More events than a replay reads ahead. They are left out of the timing, since they wait for the first instant."""
 MOST_FIRST_RUN, MOST_LARGE_RUN, MOST_CONTROLLED, MOST_CHANGES = 0.5, 0.25, 1.01, 1.02
 """As parts of the release's figures."""
 MOST_GROWTH = {"lean": 3, "jfsrd": 12}
@@ -49,20 +52,19 @@ def measure(topology, algorithm, flows):
     from online.experiments.inputs import prepare
     from online.replay import replay
 
-    scenario = load_scenario(None, topology=str(topology), flows=flows, events=EVENTS, algorithm=algorithm)
+    scenario = load_scenario(None, topology=str(topology), flows=flows, events=TIMED + AHEAD + 1, algorithm=algorithm)
     inputs, stamps = prepare(scenario), []
-    trace = list(inputs.trace)
 
     def stamped():
-        for number, timed in enumerate(trace):
-            if number in (0, flows + 1, len(trace) - 1):  # the replay reads one event ahead
+        for number, timed in enumerate(inputs.trace):
+            if number in (0, flows + AHEAD, flows + AHEAD + TIMED):
                 stamps.append(time.perf_counter())
             yield timed
 
     with tempfile.TemporaryDirectory() as folder:
         run = replay(inputs.network, stamped(), scenario.control, period=inputs.end, folder=Path(folder))
     assert (run.violation_seconds, run.recomputations) == (0, 1)
-    start, event = stamps[1] - stamps[0], (stamps[2] - stamps[1]) / (EVENTS - 2)
+    start, event = stamps[1] - stamps[0], (stamps[2] - stamps[1]) / TIMED
     decisions = run.decision_seconds_median, run.decision_seconds_p99
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return Case(flows, start, event, *decisions, run.recompute_seconds, megabytes, run.controlled_mean)

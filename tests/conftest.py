@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 
 def pytest_configure():
     """Compile the kernels once, before the workers and the tests' own processes would each do it."""
-    for name in "replay", "algorithms.baseline", "algorithms.jfsrd", "algorithms.lean":
+    for name in "replay", "algorithms.baseline", "algorithms.jfsrd", "algorithms.lean", "algorithms.lean.rationing":
         import_module(f"online.{name}")
 
 

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from online.algorithms.flow_control import FlowControl
+from online.algorithms.lean.annealing import NEARBY, UNSENT
 from online.algorithms.lean.optimiser import Optimiser
 from online.model import Event
 
@@ -21,10 +22,12 @@ _EVENTS_PER_EFFORT = 10_000
 """So many events earn the effort of one whole solve for their own instants, and twice that for the recomputation."""
 _SETTLING = 10
 """Once links have moved flows, as many events as there are flows earn this many times their usual steps."""
-_MANY, _SHARING, _SAMPLE = 600, 10, 250
+_MANY, _SHARING, _SAMPLE = 600, 12, 250
 """Among more than _MANY flows, _SHARING events share one search, and each adds _SAMPLE flows to its candidates."""
-_THRIFT, _BOLDNESS = 4, 0.8
-"""Such a search has a part of the events' steps. Coming later, it is also in less danger of being undone."""
+_THRIFT, _BOLDNESS, _SHARED_HEAT = 4, 0.76, 0.85
+"""Such a search has one in _THRIFT of the events' steps. Coming later, it is also in less danger of being undone."""
+_REVIEW_STEPS, _REVIEW_HEAT = 3, 0.3
+"""For a second look at the rules of a repair. Until they are sent, it costs no change to choose others."""
 _FEW_SHORT, _UPHEAVAL = 8, 0.1
 """Under a full budget, an instant tries to satisfy everyone only if so few are short, or this share of flows moved."""
 
@@ -73,11 +76,17 @@ class Lean:
         memory.upheaval = 1.0 if memory.shaken or count >= len(live.slots) > 0 else count / (len(live.slots) or 1)
         optimiser = self._begin(flows, flows.settings.change_cost)
         if not memory.rationed or memory.upheaval > _UPHEAVAL or len(live.short()) <= _FEW_SHORT:
-            repaired = ("repair",) * optimiser.repair()
-            released = ("release",) * self._release(flows, optimiser, count)
+            repaired = optimiser.repair()
+            controlled = live.controlled
+            if memory.shaken and not instant.moved:
+                self._settle(flows, optimiser, count)
+            elif len(live.slots) > _MANY:
+                self._search_among_many(flows, optimiser, count, repaired)
+            else:
+                optimiser.search(self._earned(flows, count), NEARBY)
             if not live.budgeted or live.within_budgets():
                 memory.rationed = False
-                return repaired + released or ("keep",)
+                return ("repair",) * repaired + ("release",) * (live.controlled < controlled) or ("keep",)
         self._ration(flows, optimiser, self._earned(flows, count))
         return ("ration",)
 
@@ -102,30 +111,28 @@ class Lean:
     def recall(self, memory: dict[str, Any]) -> None:
         self._memory, self._optimiser = Memory(**memory), None
 
-    def _release(self, flows: FlowControl, optimiser: Optimiser, events: int) -> bool:
-        """Search, if these events call for it. Return whether fewer flows are then controlled."""
-        live, memory = flows.live, self._memory
-        many, settling = len(live.slots) > _MANY, memory.shaken and not live.instant.moved
-        if many and not settling:  # an event is near most flows, and a scan of them is dear
-            memory.unsearched += events
-            if memory.unsearched < _SHARING:
-                return False
-            events, memory.unsearched = memory.unsearched, 0
-            sample, steps = _SAMPLE * events, self._earned(flows, events) // _THRIFT
-            nearby, stride = False, 1 if len(live.slots) <= sample else int(live.table.links["size"].sum()) // sample
-            steps = min(steps, self._effort // (2 * _THRIFT))
-            optimiser.caution *= _BOLDNESS
-        else:
-            steps, nearby, stride = self._earned(flows, events), True, 1
-            if settling:  # a link event frees rules far from the flows that it moves
-                memory.saved += _SETTLING * steps // (_THRIFT if many else 1)
-                if 4 * memory.saved > len(live.slots):  # listing all flows is then a small part of the search
-                    steps, nearby, memory.saved = min(memory.saved, self._whole_effort(flows)), False, 0
-                elif many:
-                    return False
-        controlled = live.controlled
-        optimiser.search(steps, nearby, max(stride, 1))
-        return live.controlled < controlled
+    def _settle(self, flows: FlowControl, optimiser: Optimiser, events: int) -> None:
+        """A link event frees rules far from the flows that it moves. So after one, save up for searches of all."""
+        memory, steps, many = self._memory, self._earned(flows, events), len(flows.live.slots) > _MANY
+        memory.saved += _SETTLING * steps // (_THRIFT if many else 1)
+        if 4 * memory.saved > len(flows.live.slots):  # listing all flows is then a small part of the search
+            optimiser.search(min(memory.saved, self._whole_effort(flows)))
+            memory.saved = 0
+        elif not many:
+            optimiser.search(steps, NEARBY)
+
+    def _search_among_many(self, flows: FlowControl, optimiser: Optimiser, events: int, repaired: bool) -> None:
+        """Here an event is near a large part of the flows, so a search of those would grow with the load."""
+        memory, live = self._memory, flows.live
+        optimiser.caution *= _BOLDNESS
+        if repaired and events < _SHARING:
+            optimiser.search(_REVIEW_STEPS, UNSENT, heat=_REVIEW_HEAT)
+        memory.unsearched += events
+        if memory.unsearched >= _SHARING:
+            sample, steps = _SAMPLE * memory.unsearched, min(self._earned(flows, memory.unsearched), self._effort // 2)
+            stride = 1 if len(live.slots) <= sample else max(int(live.table.links["size"].sum()) // sample, 1)
+            optimiser.search(steps // _THRIFT, stride=stride, heat=_SHARED_HEAT)
+            memory.unsearched = 0
 
     def _ration(self, flows: FlowControl, optimiser: Optimiser, steps: int) -> None:
         """Start again from the rules in the switches, so that a failed attempt to satisfy everyone changes none."""

@@ -15,6 +15,8 @@ from online.sharing.prefetch import expect_flow
 from online.sharing.rules import control, set_rule
 from online.sharing.table import NO_RULE, NONE, Table
 
+ALL, NEARBY, UNSENT = range(3)
+"""The flows that a search moves: all, those on the links of the last instant, or those whose rules it has just set."""
 _HOT, _COLD = 0.28, 0.15
 """In controlled flows: a move that adds one is let through about once in 35 times at first, and once in 800 at last."""
 _MOVES_PER_STEP = 50
@@ -22,18 +24,20 @@ _RAISING, _LOWERING = 0.25, 0.2
 
 
 @kernel
-def list_candidates(table: Table, search: Search, nearby: bool, stride: int) -> int:
-    """The flows on all links, or on those that the last instant touched; in an order that does not depend on slots.
-
-    Only every `stride`th flow of each link is taken.
-    """
+def list_candidates(table: Table, search: Search, scope: int, stride: int) -> int:
+    """In an order that does not depend on slots. Of each link's flows, every `stride`th is taken."""
     mark, count = new_mark(table), 0
+    if scope == UNSENT:
+        for flow in table.edited[: table.totals[0].edited]:
+            if NO_RULE != table.flows[flow].rule != table.flows[flow].sent:
+                search.candidates[count] = flow
+                count += 1
+        return count
     for link in range(len(table.links)):
-        if not nearby or table.links[link].touched == table.totals[0].instant - 1:
+        if scope == ALL or table.links[link].touched == table.totals[0].instant - 1:
             members = members_of(table, link)
             for place in range(below(search, stride) if stride > 1 else 0, len(members), stride):
                 flow = members[place]
-                expect_flow(table, members, place + (stride - 1) * 8)
                 if table.flows[flow].mark != mark:
                     table.flows[flow].mark = mark
                     search.candidates[count] = flow
@@ -42,15 +46,13 @@ def list_candidates(table: Table, search: Search, nearby: bool, stride: int) -> 
 
 
 @kernel
-def begin(
-    table: Table, search: Search, nearby: bool, stride: int, change_cost: float, caution: float, seed: int
-) -> None:
+def begin(table: Table, search: Search, scope: int, stride: int, change_cost: float, caution: float, seed: int) -> None:
     state = search.state[0]
     for link in range(len(table.links)):
         search.links[link].exposure = search.trial[link].exposure = exposure(table.links[link].size, caution)
     share(table)
     state.random = seed
-    state.candidates, state.steps = list_candidates(table, search, nearby, stride), 0.0
+    state.candidates, state.steps = list_candidates(table, search, scope, stride), 0.0
     state.change_cost, state.changes, state.first_controlled = change_cost, 0, table.totals[0].controlled
     state.cost = cost(table, search, survey(table, search, search.links))
     keep_as_best(search)
@@ -65,14 +67,14 @@ def begin(
 
 
 @kernel
-def anneal(table: Table, search: Search, until: int, steps: int, raising: bool) -> None:
+def anneal(table: Table, search: Search, until: int, steps: int, heat: float, raising: bool) -> None:
     """Go on until `until` of the search's `steps` are spent."""
     state = search.state[0]
     while state.candidates and state.steps < until:
         state.steps += 1 / _MOVES_PER_STEP
         flow = search.candidates[below(search, state.candidates)]
         record = table.flows[flow]
-        allowed = -(_HOT + (_COLD - _HOT) * state.steps / steps) * math.log(uniform(search))
+        allowed = -heat * (_HOT + (_COLD - _HOT) * state.steps / steps) * math.log(uniform(search))
         if record.group != NONE or (record.rule > record.grant and uniform(search) < _LOWERING):
             try_rule(table, search, flow, record.grant, allowed)
         elif raising and uniform(search) < _RAISING:

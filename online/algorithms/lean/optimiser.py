@@ -50,17 +50,19 @@ class Optimiser:
                 _raise_capped(table, self.flows.routed())
         return _relieve(table, self._space.candidates) or capped
 
-    def search(self, steps: int, nearby: bool = False, stride: int = 1, raising: bool = False) -> None:
-        """Among all flows or those `nearby` the last instant, and of them every `stride`th."""
+    def search(
+        self, steps: int, scope: int = annealing.ALL, stride: int = 1, heat: float = 1.0, raising: bool = False
+    ) -> None:
+        """Among every `stride`th flow of the `scope`. Less `heat` lets fewer moves through that cost more."""
         if not self.flows.controlled:
             return
         table, space = self.flows.table, self._space
-        _begin(table, space, nearby, stride, self.change_cost, self.caution, self._next_seed())
+        _begin(table, space, scope, stride, self.change_cost, self.caution, self._next_seed())
         try:
             for spent in range(0, steps, _STRETCH):
                 if time.monotonic() > self._deadline:
                     break
-                _anneal(table, space, min(spent + _STRETCH, steps), steps, raising)
+                _anneal(table, space, min(spent + _STRETCH, steps), steps, heat, raising)
         finally:
             _finish(table, space, raising)
 

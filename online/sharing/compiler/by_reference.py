@@ -16,7 +16,7 @@ from numba.extending import register_model
 class Reference(types.Type):
     def __init__(self, arrays: Any) -> None:
         self.arrays, self.fingerprint = arrays, (arrays.fields, str(arrays))
-        super().__init__(f"&{arrays.instance_class.__name__}")  # type: ignore[no-untyped-call]
+        super().__init__(f"&{arrays.instance_class.__name__}")
 
     @property
     def key(self) -> Any:
@@ -26,7 +26,8 @@ class Reference(types.Type):
 @register_model(Reference)
 class _Pointer(models.PrimitiveModel):
     def __init__(self, manager: Any, reference: Reference) -> None:
-        super().__init__(manager, reference, manager.lookup(reference.arrays).get_value_type().as_pointer())
+        pointer = manager.lookup(reference.arrays).get_value_type().as_pointer()
+        super().__init__(manager, reference, pointer)  # type: ignore[no-untyped-call]
 
 
 @infer_getattr
