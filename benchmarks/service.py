@@ -99,13 +99,12 @@ def post_all(address: tuple[str, int], hands: list[list[bytes]], events: int) ->
 
 
 @contextmanager
-def empty_route(bare: bool) -> Iterator[tuple[str, int]]:
-    """FastAPI answers an empty function with the JSON `null`. A `bare` answer has no body, which saves a write."""
+def empty_route() -> Iterator[tuple[str, int]]:
     app = FastAPI()
 
     @app.post("/v1/events")
-    async def nothing():
-        return Response() if bare else None
+    async def nothing() -> Response:
+        return Response()
 
     with socket.socket(proto=socket.IPPROTO_TCP) as listener:
         listener.bind(("127.0.0.1", 0))
@@ -148,8 +147,8 @@ def over_http(folder: Path, joins: list[dict], events: list[dict], *dealing) -> 
         return post_all(client.address, hands, len(events))
 
 
-def over_nothing(events: list[dict], bare: bool) -> Figures:
-    with empty_route(bare) as address:
+def over_nothing(events: list[dict]) -> Figures:
+    with empty_route() as address:
         post_all(address, deal(events[:100], CLIENTS, 1), 100)
         return post_all(address, deal(events, CLIENTS, 1), len(events))
 
@@ -158,10 +157,9 @@ def rates(folder: Path, topology: str, size: int, rounds: int) -> bool:
     """Each round takes every case in turn, and the table has the medians."""
     stream = traffic(folder, topology, size)
     joins, events = list(islice(stream, FLOWS)), list(stream)
-    empty, stdin = "an empty route with no body, 8 clients", "standard input"
+    empty, stdin = "an empty route, 8 clients", "standard input"
     cases = {
-        "an empty route that answers `null`, 8 clients": (None, lambda: over_nothing(events, False)),
-        empty: (None, lambda: over_nothing(events, True)),
+        empty: (None, lambda: over_nothing(events)),
         "single events, 8 clients": (empty, lambda: over_http(folder, joins, events, CLIENTS, 1)),
         "the same with idempotency keys": (empty, lambda: over_http(folder, joins, events, CLIENTS, 1, True)),
         stdin: (None, lambda: over_stdin(folder, joins, events)),
