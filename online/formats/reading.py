@@ -143,6 +143,7 @@ def _trace(
 
 def _usable(trace: Trace, source: Source) -> Trace:
     if not trace.joins:
-        reasons = "; ".join(f"{count:,}: {reason}" for reason, count in trace.skipped.items()) or "every demand is 0"
+        reasons = "; ".join(f"{count:,}: {reason}" for reason, count in trace.skipped.items())
+        reasons = reasons or "none joins, or every demand is 0"
         raise source.error(f"no flow is left ({reasons}). Check that the traffic belongs to this topology.")
     return trace

@@ -73,7 +73,10 @@ def test_rotated_logs_are_one_trace(tmp_path, save, packing):
 
 @pytest.mark.parametrize(
     ("content", "reason"),
-    [(gzip.compress(samples.ZEEK.encode()), "copy of another file"), ("1743674400.5\t::1\t::2\n", "unreadable file")],
+    [
+        (gzip.compress(samples.ZEEK.encode(), mtime=0), "copy of another file"),
+        ("1743674400.5\t::1\t::2\n", "unreadable file"),
+    ],
 )
 def test_a_log_that_would_be_lost_or_counted_twice_is_refused(tmp_path, save, content, reason):
     save(samples.ZEEK, "conn.log")
@@ -86,7 +89,7 @@ def test_a_log_that_would_be_lost_or_counted_twice_is_refused(tmp_path, save, co
     ("content", "words"),
     [
         (b"\x0c\xa5\x02\0" + bytes(40), "nfcapd file.* nfdump -r '.*my file' -o csv"),
-        (gzip.compress(b"\xd4\xc3\xb2\xa1" + bytes(40)), "pcap.* nfpcapd -r"),
+        (gzip.compress(b"\xd4\xc3\xb2\xa1" + bytes(40), mtime=0), "pcap.* nfpcapd -r"),
         (b"\x0a\x0d\x0d\x0a" + bytes(40), "pcap"),
         (b"\x83\x10\0\x20" + bytes(40), "Argus.* ra -r"),
         ("// drawn\nstrict digraph net {\n graph [rankdir=LR]\n a -> b\n}", "DOT.* gv2gml"),
