@@ -38,7 +38,7 @@ def declare(function: Callable[..., Any], **options: Any) -> Any:
 def load(kernels: Sequence[Any], nogil: bool) -> list[Any]:
     """A function for Python to call, for each kernel."""
     context = cpu_target.target_context
-    machine = sys.version, numba.__version__, context.codegen().magic_tuple(), vars(config)["BOUNDSCHECK"]
+    machine = sys.version, numba.__version__, context.codegen().magic_tuple(), bool(vars(config)["BOUNDSCHECK"])
     with global_compiler_lock:
         code, entries = cached(
             (machine, nogil, [kernel.fingerprint for kernel in kernels]), lambda: _link(kernels, nogil)
