@@ -127,7 +127,7 @@ def large_run(topology, flows):
     summaries = []
     for python in release(), OURS:
         with tempfile.TemporaryDirectory() as folder:
-            flags = "--topology", topology, "--algorithm", "lean", "--period", "off", "--no-report", "--out", folder
+            flags = "--topology", topology, "--algorithm", "lean", "--period", "off", "--out", folder
             f2arm("run", *flags, "--flows", 10, "--events", 10, python=python)  # to compile
             summaries.append(f2arm("run", *flags, "--flows", flows, "--events", EVENTS, python=python)[0])
     met, rows = True, []

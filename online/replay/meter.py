@@ -42,7 +42,8 @@ class Meter:
         self.player = Player(network, control.enforce, on_readings)
         self._tolerance, self._late = control.tolerance, late
         self._tape = Recording()
-        self._flows: dict[str, tuple[int, Join]] = {}
+        self._slots: dict[str, int] = {}
+        self._joins: list[Join] = []
         self._down: Down = frozenset()
         self._down_seconds: Counter[tuple[str, str]] = Counter()
         self._start: float | None = None
@@ -71,7 +72,9 @@ class Meter:
     def finish(self) -> dict[str, Any]:
         """The meter's part of `Measures`."""
         start = self._start or 0.0
-        return {"start": start, **self.player.finish(self._flows.values(), self._time - start, self._down_seconds)}
+        slots = list(self._slots.values())
+        joins = map(self._joins.__getitem__, slots)
+        return {"start": start, **self.player.finish(slots, joins, self._time - start, self._down_seconds)}
 
     def _wait(self, time: float) -> None:
         if seconds := time - self._time:
@@ -82,16 +85,16 @@ class Meter:
 
     def _apply(self, batch: Batch, routed: list[tuple[int, Indices]]) -> None:
         """In the order of `Flows.apply`, so that the grants are the same."""
-        flows, tape, self._down = self._flows, self._tape, batch.down
+        slots, joins, tape, self._down = self._slots, self._joins, self._tape, batch.down
         moved, joined = (routed[: len(batch.moves)], routed[len(batch.moves) :]) if batch.moves else ((), routed)
         for flow in batch.leaves:
-            slot, join = flows.pop(flow)
+            slot = slots.pop(flow)
             tape.rows += LEAVE, slot, len(tape.left), 0
-            tape.left.append(join)
+            tape.left.append(joins[slot])
         for slot, _ in moved:
             tape.rows += UNROUTE, slot, 0, 0
         for flow, demand in batch.changes.items():
-            tape.rows += DEMAND, flows[flow][0], demand, 0
+            tape.rows += DEMAND, slots[flow], demand, 0
         if batch.capacities:
             tape.rows += RESIZE, len(tape.capacities), 0, 0
             tape.capacities.append(batch.capacities)
@@ -100,7 +103,8 @@ class Meter:
             tape.paths.append(links)
         for place, (join, demand, _) in enumerate(batch.joins.values()):
             slot, links = joined[place]
-            flows[join.flow] = slot, join
+            slots[join.flow] = slot
+            joins[slot : slot + 1] = (join,)  # a new slot is the next one
             tape.rows += JOIN, slot, join.priority, join.connections, DEMAND, slot, demand, 0
             tape.rows += ROUTE, slot, len(links), 0
             tape.paths.append(links)
@@ -111,7 +115,7 @@ class Meter:
             for slot, _ in moved:
                 tape.rows += ENFORCE, slot, 0, 0
             for flow, rate in batch.measures.items():
-                tape.rows += MEASURE, flows[flow][0], rate, self._tolerance
+                tape.rows += MEASURE, slots[flow], rate, self._tolerance
 
     def _install(self, step: Step) -> None:
         """Let a step's paths and rules reach the switches. Steps must arrive in their order."""

@@ -6,7 +6,7 @@ never touch the arrays at the same time, and the results do not depend on their 
 
 import heapq
 import struct
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -100,12 +100,12 @@ class Player:
             self._report(*done)
 
     def finish(
-        self, staying: Collection[tuple[int, Join]], duration: float, down: Mapping[tuple[str, str], float]
+        self, slots: list[int], staying: Iterable[Join], duration: float, down: Mapping[tuple[str, str], float]
     ) -> dict[str, Any]:
         """The means of a run that lasts no time are its one reading."""
         if self._playing:
             self._report(*self._playing.result())
-        self._close([join for _, join in staying], self._tally.accounts[[slot for slot, _ in staying]])
+        self._close(staying, self._tally.accounts[slots])
         sums = dict(zip(SUMS.names or (), self._tally.sums.item(), strict=True))
         means = {"active": "active_seconds", "controlled": "controlled_seconds", "violations": "violation_seconds"}
         kept = "active_max", "measured_short", "demanded_megabits", *(ACCOUNT.names or ())

@@ -161,8 +161,9 @@ class Simulation:
             schedule.note_instant(time, manager)
         except InputError as error:
             raise error.at(rows[error.index or 0].origin) from None
-        self.events += len(rows)
-        self.send(step, len(rows))
+        self.events += (count := len(rows))
+        rows.clear()  # a large instant needs their memory for the meter
+        self.send(step, count)
         if schedule.due != due and schedule.due is not None:
             self.env.process(self.recomputation(schedule.due))
 

@@ -76,19 +76,30 @@ def remove_at(items: Indices, place: int) -> None:
 
 @kernel
 def enlist(table: Table, flow: int) -> None:
+    """A link's members lie somewhere within its room, so that the shorter side can make way."""
     record = table.flows[flow]
-    for link in path_of(table, flow):
-        place = rank(table, link, record.need, record.age)
-        table.links[link].size += 1
-        insert_at(members_of(table, link), place, flow)
+    for index in path_of(table, flow):
+        link, place = table.links[index], rank(table, index, record.need, record.age)
+        link.size += 1
+        if link.gap and (2 * place < link.size or link.gap + link.size > link.room):
+            link.start, link.gap = link.start - 1, link.gap - 1
+            remove_at(members_of(table, index)[: place + 1], 0)
+            table.members[link.start + place] = flow
+        else:
+            insert_at(members_of(table, index), place, flow)
 
 
 @kernel
 def delist(table: Table, flow: int) -> None:
     record = table.flows[flow]
-    for link in path_of(table, flow):
-        remove_at(members_of(table, link), rank(table, link, record.need, record.age))
-        table.links[link].size -= 1
+    for index in path_of(table, flow):
+        link, place = table.links[index], rank(table, index, record.need, record.age)
+        if 2 * place < link.size - 1:
+            insert_at(members_of(table, index)[: place + 1], 0, flow)
+            link.start, link.gap = link.start + 1, link.gap + 1
+        else:
+            remove_at(members_of(table, index), place)
+        link.size -= 1
 
 
 @small

@@ -77,6 +77,7 @@ LINK = record(
     switch="i8",  # the node that it leaves
     booked_hops="i8",
     room="i8",
+    gap="i8",  # the part of its room that lies before `start`
     row_room="i8",
 )
 FILLING = record(
@@ -180,7 +181,7 @@ def with_room(table: Table, hops: int) -> Table:
     row_room = np.maximum(links["row_room"], np.minimum(2 * links["booked_hops"] + 8 * hops, len(links)))
     members, links["start"] = _spread(table.members, links["start"], links["size"], room)
     rows, links["row_start"] = _spread(table.rows, links["row_start"], links["row_size"], row_room)
-    links["room"], links["row_room"] = room, row_room
+    links["room"], links["row_room"], links["gap"] = room, row_room, 0
     return table._replace(members=members, rows=rows)
 
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple, assert_never
@@ -78,6 +78,11 @@ def scale_demands(trace: Iterable[Timed], factor: float) -> Iterator[Timed]:
         yield timed
 
 
+def _usual_links(network: Network, src: str, dst: str, path: tuple[str, ...] | None, flow: str) -> tuple[int, ...]:
+    """No method of `_Loads`: its cache would then keep all the flows alive, until the next garbage collection."""
+    return tuple(network.link_indices(network.route(src, dst, path, flow=flow)))
+
+
 class _Flow(NamedTuple):
     """`usual` are the links that it crosses while they are up, and `links` those that it crosses now."""
 
@@ -95,7 +100,7 @@ class _Loads:
         self._loads = [0] * len(network.links)
         self._raised: set[int] = set()
         self._flows: dict[str, _Flow] = {}
-        self._usual = lru_cache(_CACHED_ROUTES)(self._route)
+        self._usual = lru_cache(_CACHED_ROUTES)(partial(_usual_links, network))
         self._down: frozenset[tuple[str, str]] = frozenset()
         self._broken: set[int] = set()
         self._links_changed = False
@@ -150,9 +155,6 @@ class _Loads:
             loads[link] += step
         if step > 0:
             self._raised.update(links)
-
-    def _route(self, src: str, dst: str, path: tuple[str, ...] | None, flow: str) -> tuple[int, ...]:
-        return tuple(self._network.link_indices(self._network.route(src, dst, path, flow=flow)))
 
     def _around_failures(self, flow: str, usual: tuple[int, ...]) -> tuple[int, ...]:
         if not self._broken or self._broken.isdisjoint(usual):

@@ -26,8 +26,9 @@ _MANY, _SHARING, _SAMPLE = 600, 12, 250
 """Among more than _MANY flows, _SHARING events share one search, and each adds _SAMPLE flows to its candidates."""
 _THRIFT, _BOLDNESS, _SHARED_HEAT = 4, 0.76, 0.85
 """Such a search has one in _THRIFT of the events' steps. Coming later, it is also in less danger of being undone."""
-_REVIEW_STEPS, _REVIEW_HEAT = 3, 0.3
-"""For a second look at the rules of a repair. Until they are sent, it costs no change to choose others."""
+_REVIEW_STEPS, _REVIEW_HEAT, _MOST_REVIEWED = 3, 0.3, 20_000
+"""For a second look at the rules of a repair. Until they are sent, it costs no change to choose others.
+Among still more flows than _MOST_REVIEWED, the sample leaves so many rules alone that this is not needed."""
 _FEW_SHORT, _UPHEAVAL = 8, 0.1
 """Under a full budget, an instant tries to satisfy everyone only if so few are short, or this share of flows moved."""
 
@@ -125,7 +126,7 @@ class Lean:
         """Here an event is near a large part of the flows, so a search of those would grow with the load."""
         memory, live = self._memory, flows.live
         optimiser.caution *= _BOLDNESS
-        if repaired and events < _SHARING:
+        if repaired and events < _SHARING and len(live.slots) <= _MOST_REVIEWED:
             optimiser.search(_REVIEW_STEPS, UNSENT, heat=_REVIEW_HEAT)
         memory.unsearched += events
         if memory.unsearched >= _SHARING:
