@@ -57,7 +57,7 @@ class Meter:
             if isinstance(moment, Step):
                 self._wait(moment.time)
                 if moment.batch is not None:
-                    self._apply(moment.batch, moment.instant.routed)
+                    self._apply(moment.batch, moment.instant.routed, moment.instant.paths)
                 if not self._late:
                     self._install(moment)
                 self._read(len(moment.changes.flows))
@@ -83,10 +83,12 @@ class Meter:
             if self._down:
                 self._down_seconds.update(dict.fromkeys(self._down, seconds))
 
-    def _apply(self, batch: Batch, routed: list[tuple[int, Indices]]) -> None:
+    def _apply(self, batch: Batch, routed: list[int], paths: list[Indices]) -> None:
         """In the order of `Flows.apply`, so that the grants are the same."""
         slots, joins, tape, self._down = self._slots, self._joins, self._tape, batch.down
-        moved, joined = (routed[: len(batch.moves)], routed[len(batch.moves) :]) if batch.moves else ((), routed)
+        moves = len(batch.moves)
+        moved = list(zip(routed[:moves], paths[:moves], strict=True)) if moves else []
+        self.player.expected = len(slots) + len(batch.joins) - len(batch.leaves)
         for flow in batch.leaves:
             slot = slots.pop(flow)
             tape.rows += LEAVE, slot, len(tape.left), 0
@@ -101,8 +103,8 @@ class Meter:
         for slot, links in moved:
             tape.rows += ROUTE, slot, len(links), 0
             tape.paths.append(links)
-        for place, (join, demand, _) in enumerate(batch.joins.values()):
-            slot, links = joined[place]
+        for place, (join, demand, _) in enumerate(batch.joins.values(), moves):
+            slot, links = routed[place], paths[place]
             slots[join.flow] = slot
             joins[slot : slot + 1] = (join,)  # a new slot is the next one
             tape.rows += JOIN, slot, join.priority, join.connections, DEMAND, slot, demand, 0
@@ -122,7 +124,7 @@ class Meter:
         tape, changes = self._tape, step.changes
         if step.batch is not None and step.instant.routed:
             moves = len(step.batch.moves)
-            for place, (slot, links) in enumerate(step.instant.routed):
+            for place, (slot, links) in enumerate(zip(step.instant.routed, step.instant.paths, strict=True)):
                 tape.rows += PLAN, slot, len(links), place >= moves
                 tape.paths.append(links)
                 if len(tape.rows) > _TAPE_LENGTH:

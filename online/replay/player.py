@@ -83,6 +83,8 @@ class Player:
             sums=np.zeros(1, SUMS),
         )
         self._tally.links["scale"] = 1.0
+        self.expected = 0
+        """Flows to make room for at once, which spares a large instant the copying."""
         self.thread = ThreadPoolExecutor(1, "meter")
         self._playing: Future[tuple[Recording, Tape]] | None = None
         self._closed, self._weighted_unmet = 0, 0.0
@@ -94,7 +96,7 @@ class Player:
         tape = recording.tape()
         last_slot, hops = tape.rows[tape.rows[:, 0] == ROUTE, 1:3].max(axis=0, initial=0)
         done = self._playing and self._playing.result()
-        self._make_room(int(last_slot) + 1, int(hops))
+        self._make_room(max(int(last_slot) + 1, self.expected), int(hops))
         self._playing = self.thread.submit(self._work, recording, tape)
         if done:
             self._report(*done)
@@ -128,8 +130,8 @@ class Player:
     def _make_room(self, slots: int, hops: int) -> None:
         have, longest = self._table.paths.shape
         if slots > have or hops > longest:
-            slots = have if slots <= have else max(slots, have + have // 4) + 64
-            self._table = with_slots(self._table, slots, hops + 2 if hops > longest else 0)
+            slots = have if slots <= have else max(slots, have + have // 4) + slots // 128 + 64
+            self._table = with_slots(self._table, slots, hops)
             longer = {name: lengthened(getattr(self._tally, name), slots) for name in ("accounts", "shortfalls")}
             self._tally = self._tally._replace(**longer)
             ports, width = self._held.ports, 1 if self._enforce == "edge" else self._table.paths.shape[1]

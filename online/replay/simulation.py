@@ -173,7 +173,7 @@ class Simulation:
             return
         began = perf_counter()
         changes = self.manager.answer_period()
-        self.send(Step(time, perf_counter() - began, self.manager.fired, changes, None, Instant([], [], [], [])), 1)
+        self.send(Step(time, perf_counter() - began, self.manager.fired, changes, None, Instant([], [], [], [], [])), 1)
         self.schedule.note_recomputation(self.manager)
 
     def send(self, step: Step, events: int) -> None:
@@ -193,7 +193,7 @@ class Simulation:
     def catch_up(self) -> None:
         """Meter, log and count the moments since the last call."""
         moments, self.moments, self.backlog = self.moments, [], 0
-        self.meter.record(moments)
         steps = [moment for moment in moments if isinstance(moment, Step)]
-        self.log.steps(steps)
+        self.log.steps(steps)  # first, so that a large instant's log is gone before the meter grows
+        self.meter.record(moments)
         self.counts.add(steps)

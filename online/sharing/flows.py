@@ -22,13 +22,14 @@ class Instant:
     """What a batch did to the flows that have a route, by slot. A move counts as a leave and a join.
 
     `risen` flows are older ones that need more, by their own increase, a top-up or more headroom. `routed` has all
-    the flows that move or join, in that order, each with its links: none, if it has no route.
+    the flows that move or join, in that order, and `paths` the links of each: none, if it has no route.
     """
 
     joined: list[int]
     risen: list[int]
     moved: list[Reroute]
-    routed: list[tuple[int, Indices]]
+    routed: list[int]
+    paths: list[Indices]
     leaves: int = 0
     increases: int = 0
     decreases: int = 0
@@ -63,7 +64,7 @@ class Flows:
         self.slots: dict[str, int] = {}
         self.arrivals: list[Arrival] = []
         self.checker = Checker(network)
-        self.instant = Instant([], [], [], [])
+        self.instant = Instant([], [], [], [], [])
         self.down: Down = frozenset()
         self.unrouted: set[str] = set()
         self.budgeted = (control.rule_budget, control.switch_budget) != (None, None)
@@ -113,7 +114,7 @@ class Flows:
 
     def apply(self, batch: Batch) -> Instant:
         """Update flows, paths and grants. Rules stay as they are, except those of flows that leave or move."""
-        instant = self.instant = Instant([], [], [], [])
+        instant = self.instant = Instant([], [], [], [], [])
         for flow in batch.leaves:
             instant.leaves += flow not in self.unrouted
             self._remove(flow)
@@ -134,12 +135,14 @@ class Flows:
             self.arrivals[slot] = Arrival(join, demand, route)
             self._take_route(slot, flow, route)
             instant.moved.append(Reroute(flow, route.nodes))
-            instant.routed.append((slot, route.links))
+            instant.routed.append(slot)
+            instant.paths.append(route.links)
             if route.nodes:
                 instant.joined.append(slot)
         for flow, arrival in batch.joins.items():
             slot, route = self.add(arrival), arrival.route
-            instant.routed.append((slot, route.links))
+            instant.routed.append(slot)
+            instant.paths.append(route.links)
             if route.nodes:
                 instant.joined.append(slot)
             if route.detour and (arrival.join.path is not None or not route.nodes):
@@ -176,7 +179,7 @@ class Flows:
             return
         self.unrouted.discard(flow)
         if hops > self.table.paths.shape[1]:
-            self.table = with_slots(self.table, 0, hops + 2)
+            self.table = with_slots(self.table, 0, hops)
         while not calls.route(self.table, slot, route.links):
             self.table = with_room(self.table, hops)
 

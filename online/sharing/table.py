@@ -175,9 +175,9 @@ def with_slots(table: Table, slots: int, hops: int) -> Table:
 
 
 def with_room(table: Table, hops: int) -> Table:
-    """The same flows, with room on every link for as many again, and for a path of this length."""
+    """The same flows, with room on every link for half as many again, and for a path of this length."""
     links = table.links
-    room = np.maximum(links["room"], 2 * links["booked"].astype(np.int64) + 16)
+    room = np.maximum(links["room"], links["booked"].astype(np.int64) * 3 // 2 + 16)
     row_room = np.maximum(links["row_room"], np.minimum(2 * links["booked_hops"] + 8 * hops, len(links)))
     members, links["start"] = _spread(table.members, links["start"], links["size"], room)
     rows, links["row_start"] = _spread(table.rows, links["row_start"], links["row_size"], row_room)
