@@ -110,7 +110,13 @@ def test_nothing_is_left_running_however_it_ends(real_switches, ending, status):
     command = [sys.executable, "-m", "online", "emulate", FIG1, "--hold", "2.5s" if ending == "failure" else "60s"]
     with (
         tempfile.TemporaryDirectory(dir="/tmp") as folder,
-        subprocess.Popen(command, env=os.environ | {"TMPDIR": folder}, stderr=subprocess.PIPE, text=True) as process,
+        subprocess.Popen(
+            command,
+            env=os.environ | {"TMPDIR": folder},
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's background jobs ignore it
+        ) as process,
     ):
         while list((running := processes_in(folder)).values()).count("iperf3") < 6:
             assert process.poll() is None, process.stderr.read()
