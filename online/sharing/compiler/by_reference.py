@@ -39,8 +39,16 @@ class _Fields(AttributeTemplate):
 
 
 def _from_python(reference: Reference, value: Any, context: Any) -> Any:
-    arrays = context.unbox(reference.arrays, value)
-    return NativeValue(cgutils.alloca_once_value(context.builder, arrays.value), arrays.is_error)
+    """Each array is described in place. Numba would take ten times the code, in each function for Python."""
+    builder, python, failed = context.builder, context.pyapi, cgutils.false_bit
+    pointer = cgutils.alloca_once(builder, context.context.get_value_type(reference.arrays))
+    for place in range(len(reference.arrays)):
+        array = builder.bitcast(cgutils.gep_inbounds(builder, pointer, 0, place), python.voidptr)
+        status = python.numba_array_adaptor(python.tuple_getitem(value, place), array)
+        failed = builder.or_(failed, cgutils.is_not_null(builder, status))
+    with builder.if_then(failed, likely=False):
+        python.err_set_string("PyExc_TypeError", f"every field of {reference} must be an array")
+    return NativeValue(pointer, failed)
 
 
 def _load_array(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:

@@ -140,8 +140,8 @@ class _Translation(JITCodeLibrary):
             if not symbol.is_declaration and symbol.name not in exported:
                 symbol.linkage = "internal"
         machine = self.codegen._tm
-        options = llvm.create_pipeline_tuning_options(speed_level=3)
-        options.loop_unrolling = False  # it doubles the code, and our loops are short
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_unrolling = options.loop_vectorization = False  # they double the code, and our loops are short
         passes = llvm.create_pass_builder(machine, options)
         passes.getModulePassManager().run(module, passes)
         return self.name, "object", (machine.emit_object(module), module.as_bitcode())
