@@ -24,7 +24,7 @@ _SETTLING = 10
 """Once links have moved flows, as many events as there are flows earn this many times their usual steps."""
 _MANY, _SHARING, _SAMPLE = 600, 12, 250
 """Among more than _MANY flows, _SHARING events share one search, and each adds _SAMPLE flows to its candidates."""
-_THRIFT, _BOLDNESS, _SHARED_HEAT = 4, 0.76, 0.85
+_THRIFT, _BOLDNESS, _SHARED_HEAT = 3, 0.75, 0.85
 """Such a search has one in _THRIFT of the events' steps. Coming later, it is also in less danger of being undone."""
 _REVIEW_STEPS, _REVIEW_HEAT, _MOST_REVIEWED = 3, 0.3, 20_000
 """For a second look at the rules of a repair. Until they are sent, it costs no change to choose others.
@@ -130,9 +130,9 @@ class Lean:
             optimiser.search(_REVIEW_STEPS, UNSENT, heat=_REVIEW_HEAT)
         memory.unsearched += events
         if memory.unsearched >= _SHARING:
-            sample, steps = _SAMPLE * memory.unsearched, min(self._earned(flows, memory.unsearched), self._effort // 2)
+            sample, steps = _SAMPLE * memory.unsearched, self._earned(flows, memory.unsearched) // _THRIFT
             stride = 1 if len(live.slots) <= sample else max(int(live.table.links["size"].sum()) // sample, 1)
-            optimiser.search(steps // _THRIFT, stride=stride, heat=_SHARED_HEAT)
+            optimiser.search(min(steps, self._effort // 8), stride=stride, heat=_SHARED_HEAT)
             memory.unsearched = 0
 
     def _ration(self, flows: FlowControl, optimiser: Optimiser, steps: int) -> None:
