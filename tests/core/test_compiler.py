@@ -51,6 +51,20 @@ def test_a_changed_constant_of_a_callee_is_compiled_anew(tmp_path):
     assert printed == ["2.0\n", "3.0\n"]
 
 
+def test_a_changed_kernel_that_is_called_through_its_module_is_compiled_anew():
+    code = """
+from online.sharing import rules
+from online.sharing.compiler import kernel
+rules.two_sum = rules.{}
+@kernel
+def outer(value: float) -> float:
+    return rules.two_sum(value, value)[0]
+print(outer.fingerprint)
+"""
+    same, again, changed = (python(code.format(name)).stdout for name in ("two_sum", "two_sum", "count_rule"))
+    assert "" != same == again != changed != ""
+
+
 def test_bounds_checks_catch_an_index_that_cached_code_let_through(tmp_path):
     unchecked = python(KERNELS.format(4), NUMBA_CACHE_DIR=str(tmp_path))
     checked = python(KERNELS.format(4), NUMBA_CACHE_DIR=str(tmp_path), NUMBA_BOUNDSCHECK="1")

@@ -86,7 +86,12 @@ class _Kernel(CPUDispatcher):
     def fingerprint(self) -> str:
         """Of its code and types, the constants that it uses, and the same of its callees."""
         code, scope = self.py_func.__code__, self.py_func.__globals__
-        used = [scope[name] for name in code.co_names if name in scope and not isinstance(scope[name], ModuleType)]
+        named = [scope[name] for name in code.co_names if name in scope]
+        ours = [
+            vars(value) for value in named if isinstance(value, ModuleType) and value.__name__.startswith("online.")
+        ]
+        named += [module[name] for module in ours for name in code.co_names if name in module]  # as in `grants.join`
+        used = [value for value in named if not isinstance(value, ModuleType)]
         parts = [self.__module__, code.co_name, self.targetoptions, code.co_code, code.co_consts, code.co_names]
         parts += [getattr(value, "fingerprint", value) for value in (*used, *self.argument_types)]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
