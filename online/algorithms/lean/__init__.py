@@ -70,10 +70,12 @@ class Lean:
         live, memory, instant = flows.live, self._memory, flows.live.instant
         count = len(instant.joined) + len(instant.risen) + instant.leaves + instant.decreases + instant.capacities
         memory.events += count
-        if instant.moved or memory.shaken:
-            memory.shaken = (
-                0 if memory.rationed else len(live.slots) if instant.moved else max(memory.shaken - count, 0)
-            )
+        if memory.rationed:
+            memory.shaken = 0
+        elif instant.moved:
+            memory.shaken = len(live.slots)
+        elif memory.shaken:
+            memory.shaken = max(memory.shaken - count, 0)
         memory.upheaval = 1.0 if memory.shaken or count >= len(live.slots) > 0 else count / (len(live.slots) or 1)
         optimiser = self._begin(flows, flows.settings.change_cost)
         if not memory.rationed or memory.upheaval > _UPHEAVAL or len(live.short()) <= _FEW_SHORT:
