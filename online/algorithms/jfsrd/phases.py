@@ -6,7 +6,7 @@ import numpy as np
 
 from online.algorithms import repair
 from online.algorithms.jfsrd import correlation, flow_selection, rate_determination, trace_back
-from online.algorithms.jfsrd.selection import REMEMBERED, Selection, empty_selection
+from online.algorithms.jfsrd.selection import REMEMBERED, Selection, by_slot, empty_selection
 from online.sharing import maxmin
 from online.sharing.compiler import compiled_together
 from online.sharing.flows import Flows
@@ -95,7 +95,7 @@ class Phases:
     @property
     def selection(self) -> Selection:
         if len(self._selection.rates) < (slots := len(self.flows.table.flows)):
-            self._selection = self._selection._replace(raising=np.zeros(slots, np.uint32), rates=np.zeros(slots))
+            self._selection = self._selection._replace(**by_slot(slots))
         return self._selection
 
     def _links_of(self, flows: list[int]) -> Any:

@@ -6,11 +6,12 @@ by priority. If max-min sharing then satisfies everyone, all TC flows are releas
 """
 
 from online.algorithms.jfsrd.selection import Selection, release_as_planned
+from online.algorithms.jfsrd.sketch import begin_sketch, is_hopeless
 from online.model.limits import MAX_PRIORITY
 from online.sharing.compiler import Indices, kernel, small
 from online.sharing.maxmin import fill
 from online.sharing.members import members_of, new_mark, path_of, rank
-from online.sharing.prefetch import expect_flow
+from online.sharing.prefetch import expect_record
 from online.sharing.rules import set_rule
 from online.sharing.table import NONE, UNLIMITED, Table
 
@@ -47,8 +48,7 @@ def raise_by_priority(table: Table, selection: Selection, flows: Indices) -> int
     List the links that they cross in `selection.crossed`, and return how many those are.
     """
     mark, crossed = new_mark(table), 0
-    for place, flow in enumerate(flows):
-        expect_flow(table, flows, place)
+    for flow in flows:
         table.flows[flow].mark = mark
         for index in path_of(table, flow):
             link = selection.links[index]
@@ -70,8 +70,7 @@ def raise_by_priority(table: Table, selection: Selection, flows: Indices) -> int
         lift = max(lift, least)
         rising -= selection.links[exhausted].rising
         held = flows if rising == 0 else members_of(table, exhausted)
-        for place, flow in enumerate(held):
-            expect_flow(table, held, place)
+        for flow in held:
             if table.flows[flow].mark == mark:
                 stop_rising(table, selection, flow, lift)
     return crossed
@@ -82,8 +81,7 @@ def raising_satisfies(table: Table, selection: Selection, link: int) -> bool:
     """Give a link's residual to its controlled flows, if everyone is then satisfied."""
     members, count = members_of(table, link), 0
     if table.links[link].residual > table.links[link].capacity * _EXHAUSTED:
-        for place, flow in enumerate(members):
-            expect_flow(table, members, place)
+        for flow in members:
             if table.flows[flow].group == NONE and can_rise(table, flow):
                 selection.raising[count] = flow
                 count += 1
@@ -100,32 +98,52 @@ def raising_satisfies(table: Table, selection: Selection, link: int) -> bool:
 
 
 @kernel
-def control_again(table: Table, selection: Selection, released: Indices, temporary: bool) -> None:
-    for place, flow in enumerate(released):
-        expect_flow(table, released, place)
-        if table.flows[flow].temporary == temporary:
-            set_rule(table, flow, selection.rates[flow])
+def try_release(table: Table, selection: Selection, link: int, flows: Indices) -> bool:
+    for flow in flows:
+        selection.rates[flow] = table.flows[flow].rule
+        release_as_planned(table, selection, flow)
+    if raising_satisfies(table, selection, link):
+        return True
+    for flow in flows:
+        set_rule(table, flow, selection.rates[flow])
+    return False
+
+
+@kernel
+def list_controlled(table: Table, selection: Selection, link: int) -> tuple[int, int, int]:
+    """List in `found` a link's older TC flows, those that a local update has newly controlled, and the other
+    controlled ones. Return where each part ends.
+    """
+    planned, members, flows = selection.links[link], members_of(table, link), table.found
+    low, high = rank(table, link, planned.low_grant, planned.low_age), rank(table, link, planned.target, _YOUNGEST)
+    older = newer = others = 0
+    for place, flow in enumerate(members):
+        expect_record(table, members, place)
+        record = table.flows[flow]
+        if record.group == NONE:
+            flows[others] = flow
+            if record.temporary or record.traced or low <= place < high:
+                flows[others], flows[newer] = flows[newer], flow
+                if not record.temporary:
+                    flows[newer], flows[older] = flows[older], flow
+                    older += 1
+                newer += 1
+            others += 1
+    return older, newer, others
 
 
 @kernel
 def examine(table: Table, selection: Selection, link: int) -> None:
-    """Release a link's TC flows if that works; failing that, all but those that a local update has newly controlled."""
-    planned = selection.links[link]
-    low, high = rank(table, link, planned.low_grant, planned.low_age), rank(table, link, planned.target, _YOUNGEST)
-    members, count, temporary = members_of(table, link), 0, 0
-    for place, flow in enumerate(members):
-        expect_flow(table, members, place)
-        record = table.flows[flow]
-        if record.group == NONE and (record.temporary or record.traced or low <= place < high):
-            table.found[count], selection.rates[flow] = flow, record.rule
-            release_as_planned(table, selection, flow)
-            count, temporary = count + 1, temporary + record.temporary
-    if temporary:
-        if raising_satisfies(table, selection, link):
+    """Release a link's TC flows if that works; failing that, only the older ones."""
+    older, count, controlled = list_controlled(table, selection, link)
+    flows, newer = table.found[:controlled], count
+    if count:
+        begin_sketch(table, selection, flows[:older], flows[newer:])
+    while count:
+        hopeless = is_hopeless(table, selection, link, flows, older, count, newer)
+        if not hopeless and try_release(table, selection, link, flows[:count]):
             return
-        control_again(table, selection, table.found[:count], True)
-    if count > temporary and not raising_satisfies(table, selection, link):
-        control_again(table, selection, table.found[:count], False)
+        count = older if count > older else 0
 
 
 @kernel
