@@ -30,7 +30,7 @@ class Milp:
         self._slots: list[int] = flows.routed().tolist()
         self._grants: list[float] = self._table.flows["grant"][self._slots].tolist()
         self._connections: list[float] = self._table.flows["connections"][self._slots].tolist()
-        self._paths: list[list[int]] = [flows.arrivals[slot].route.links.tolist() for slot in self._slots]
+        self._paths: list[list[int]] = [flows.arrivals[slot].route.links for slot in self._slots]
         self._spare: list[float] = np.maximum(self._table.links["spare"], 0).tolist()
         self._reach = [min(self._spare[link] for link in path) for path in self._paths]
         self._scales: list[float] = []

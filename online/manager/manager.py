@@ -181,6 +181,10 @@ class Manager(FlowView):
 class ColumnManager(Manager):
     """Decides as any manager, and answers in columns: a replay makes no object for each of millions of rule changes."""
 
+    @property
+    def live(self) -> Flows:
+        return self._flows
+
     def answer(self, events: Iterable[Event]) -> tuple[Changes, Batch, Instant]:
         """`apply`, with the events' net effect and what that did to the flows."""
         batch = self._flows.check(events)

@@ -9,7 +9,8 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from online.sharing.compiler import Indices, kernel
+from online.sharing.compiler import Floats, kernel
+from online.sharing.journal import HEAD, JOIN, ROUTE, values_at
 from online.sharing.rules import set_rule
 from online.sharing.table import NO_RULE, Table, record
 
@@ -54,7 +55,7 @@ def enforce(table: Table, held: Held, flow: int) -> None:
 
 
 @kernel
-def plan(table: Table, held: Held, flow: int, path: Indices) -> None:
+def plan(table: Table, held: Held, flow: int, path: Floats) -> None:
     """The switches hear of a flow's path. Its rule, if it has one, moves there."""
     count(table, held, flow, -1)
     held.placements[flow].hops = hops = min(len(path), held.ports.shape[1])
@@ -62,6 +63,19 @@ def plan(table: Table, held: Held, flow: int, path: Indices) -> None:
         held.ports[flow, hop] = path[hop]
     count(table, held, flow, 1)
     enforce(table, held, flow)
+
+
+@kernel
+def hear(table: Table, held: Held, journal: Floats) -> None:
+    """The switches hear of the flows that joined or moved in an instant."""
+    place = 0
+    while place < len(journal):
+        kind, flow, values = journal[place], int(journal[place + 1]), values_at(journal, place)
+        if kind == JOIN:
+            held.placements[flow].unheard -= 1
+        elif kind == ROUTE:
+            plan(table, held, flow, values)
+        place += HEAD + len(values)
 
 
 @kernel

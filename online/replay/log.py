@@ -70,9 +70,9 @@ class FolderLog(Log):
         _write_columns(self._rules, stamps, quoted, actions, _numbers(np.where(clears, np.nan, numbers)))
 
     def readings(self, readings: Readings) -> None:
-        if readings.times:
-            counts = orjson.dumps(np.column_stack(readings[1:]), option=orjson.OPT_SERIALIZE_NUMPY)
-            _write_columns(self._timeline, _numbers(np.array(readings.times)), counts.decode()[2:-2].split("],["))
+        if len(readings.times):
+            counts = orjson.dumps(readings.counts, option=orjson.OPT_SERIALIZE_NUMPY)
+            _write_columns(self._timeline, _numbers(readings.times), counts.decode()[2:-2].split("],["))
 
     def _instant(self, time: float, events: Sequence[Event]) -> dict[str, Any]:
         """Connections, measurements and links are named only by an instant that has any."""

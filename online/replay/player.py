@@ -5,10 +5,8 @@ never touch the arrays at the same time, and the results do not depend on their 
 """
 
 import heapq
-import struct
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +14,11 @@ import numpy as np
 from online.model import Join, Network
 from online.model.measures import ClassService, FlowService, LinkLoad, SwitchRules
 from online.replay.held import COUNT, PLACEMENT, Held
-from online.replay.tape import ACCOUNT, LINK_USE, ROUTE, SHORTFALL, SUMS, Tally, Tape, play
+from online.replay.tape import ACCOUNT, LINK_USE, SHORTFALL, SUMS, Tally, Tape, play
 from online.settings import Control
-from online.sharing.calls import resize
-from online.sharing.compiler import Indices, Integers, compiled
-from online.sharing.table import empty_table, lengthened, with_room, with_slots
+from online.sharing.calls import make_way
+from online.sharing.compiler import Floats, Integers, compiled
+from online.sharing.table import Table, as_large_as, empty_table, lengthened
 
 _play = compiled(play, nogil=True)
 WORST_FLOWS = 20
@@ -28,46 +26,25 @@ SHARED_QUEUES = {"path": 1, "edge": 2}
 """On every port: one for the uncontrolled flows, and under `edge` one for all that were marked before."""
 
 
-@dataclass(slots=True)
-class Recording:
-    """A tape as it is written, with what its rows refer to."""
+class Recording(NamedTuple):
+    """A tape, with the time and the rule changes decided at each reading, and the flows that leave."""
 
-    rows: list[float] = field(default_factory=list)
-    paths: list[Indices] = field(default_factory=list)
-    slots: list[int] = field(default_factory=list)
-    rates: list[float] = field(default_factory=list)
-    capacities: list[dict[int, float]] = field(default_factory=list)
-    left: list[Join] = field(default_factory=list)
-    times: list[float] = field(default_factory=list)
-    changes: list[int] = field(default_factory=list)
-
-    def tape(self) -> Tape:
-        return Tape(
-            _array(self.rows, "d").reshape(-1, 4),
-            np.concatenate([np.zeros(0, np.uint32), *self.paths]),
-            _array(self.slots, "I"),
-            _array(self.rates, "d"),
-            np.zeros((len(self.times), 4), np.int64),
-            np.zeros(len(self.left), ACCOUNT),
-        )
-
-
-def _array(numbers: Sequence[float], kind: str) -> Any:
-    """`struct` reads a list of numbers faster than NumPy does."""
-    return np.frombuffer(bytearray(struct.pack(f"{len(numbers)}{kind}", *numbers)), kind)
+    tape: Tape
+    times: Floats
+    changes: Integers
+    left: list[Join]
 
 
 class Readings(NamedTuple):
-    """For each of the `times`: the flows active, controlled, short and overloaded; and the rule changes decided."""
+    """For each of the `times`: the flows active, controlled, short and overloaded, and the rule changes decided."""
 
-    times: list[float]
-    levels: Integers
-    changes: list[int]
+    times: Floats
+    counts: Integers
 
 
 class Player:
-    def __init__(self, network: Network, enforce: str, on_readings: Callable[[Readings], None]) -> None:
-        self._network, self._enforce, self._on_readings = network, enforce, on_readings
+    def __init__(self, network: Network, control: Control, on_readings: Callable[[Readings], None]) -> None:
+        self._network, self._enforce, self._on_readings = network, control.enforce, on_readings
         self._table = empty_table(network, Control())
         self._units = np.array([capacity or 1.0 for capacity in network.capacities()])
         self._held = Held(
@@ -83,30 +60,27 @@ class Player:
             sums=np.zeros(1, SUMS),
         )
         self._tally.links["scale"] = 1.0
-        self.expected = 0
-        """Flows to make room for at once, which spares a large instant the copying."""
+        self._tally.sums["tolerance"] = control.tolerance
         self.thread = ThreadPoolExecutor(1, "meter")
-        self._playing: Future[tuple[Recording, Tape]] | None = None
+        self._playing: Future[Recording] | None = None
         self._closed, self._weighted_unmet = 0, 0.0
         self._worst: list[tuple[float, int, FlowService]] = []
         self._classes: dict[str | None, ClassService] = {}
 
-    def play(self, recording: Recording) -> None:
+    def play(self, recording: Recording, large_enough: Table) -> None:
         """Start on this tape once the last one is done, and report on that one."""
-        tape = recording.tape()
-        last_slot, hops = tape.rows[tape.rows[:, 0] == ROUTE, 1:3].max(axis=0, initial=0)
         done = self._playing and self._playing.result()
-        self._make_room(max(int(last_slot) + 1, self.expected), int(hops))
-        self._playing = self.thread.submit(self._work, recording, tape)
+        self._make_room(large_enough)
+        self._playing = self.thread.submit(self._work, recording)
         if done:
-            self._report(*done)
+            self._report(done)
 
     def finish(
         self, slots: list[int], staying: Iterable[Join], duration: float, down: Mapping[tuple[str, str], float]
     ) -> dict[str, Any]:
         """The means of a run that lasts no time are its one reading."""
         if self._playing:
-            self._report(*self._playing.result())
+            self._report(self._playing.result())
         self._close(staying, self._tally.accounts[slots])
         sums = dict(zip(SUMS.names or (), self._tally.sums.item(), strict=True))
         means = {"active": "active_seconds", "controlled": "controlled_seconds", "violations": "violation_seconds"}
@@ -127,33 +101,31 @@ class Player:
             "switches": [SwitchRules(node.id, most) for node, most in zip(self._network.nodes, rules, strict=True)],
         }
 
-    def _make_room(self, slots: int, hops: int) -> None:
-        have, longest = self._table.paths.shape
-        if slots > have or hops > longest:
-            slots = have if slots <= have else max(slots, have + have // 4) + slots // 128 + 64
-            self._table = with_slots(self._table, slots, hops)
+    def _make_room(self, large_enough: Table) -> None:
+        had, self._table = self._table.paths.shape, as_large_as(self._table, large_enough)
+        if self._table.paths.shape != had:
+            slots, hops = self._table.paths.shape
             longer = {name: lengthened(getattr(self._tally, name), slots) for name in ("accounts", "shortfalls")}
             self._tally = self._tally._replace(**longer)
-            ports, width = self._held.ports, 1 if self._enforce == "edge" else self._table.paths.shape[1]
-            ports = np.pad(ports, ((0, slots - have), (0, width - ports.shape[1])))
+            ports, width = self._held.ports, 1 if self._enforce == "edge" else hops
+            ports = np.pad(ports, ((0, slots - len(ports)), (0, width - ports.shape[1])))
             self._held = self._held._replace(placements=lengthened(self._held.placements, slots), ports=ports)
 
-    def _work(self, recording: Recording, tape: Tape) -> tuple[Recording, Tape]:
-        row = 0
-        while (row := _play(self._table, self._held, self._tally, tape, row)) < len(tape.rows):
-            operation, index, hops, _ = map(int, tape.rows[row])
-            if operation == ROUTE:
-                self._table = with_room(self._table, hops)
-            else:
-                resize(self._table, recording.capacities[index])
-                capacities = self._table.links["capacity"]
-                self._tally.links["scale"] = self._units / np.where(capacities > 0, capacities, self._units)
-                row += 1
-        return recording, tape
+    def _work(self, recording: Recording) -> Recording:
+        tape = recording.tape
+        moment, place = _play(self._table, self._held, self._tally, tape, 1, 0)
+        while moment < len(tape.moments):
+            self._table, place = make_way(self._table, tape.journal, place)
+            capacities = self._table.links["capacity"]
+            self._tally.links["scale"] = self._units / np.where(capacities > 0, capacities, self._units)
+            moment, place = _play(self._table, self._held, self._tally, tape, moment, place)
+        return recording
 
-    def _report(self, recording: Recording, tape: Tape) -> None:
-        self._on_readings(Readings(recording.times, tape.readings, recording.changes))
-        self._close(recording.left, tape.accounts)
+    def _report(self, recording: Recording) -> None:
+        read = recording.tape.moments[recording.tape.moments["read"]]
+        levels = (read[name] for name in ("active", "controlled", "violations", "overloads"))
+        self._on_readings(Readings(recording.times, np.column_stack([*levels, recording.changes])))
+        self._close(recording.left, recording.tape.accounts)
 
     def _close(self, joins: Iterable[Join], accounts: Any) -> None:
         classes, worst = self._classes, self._worst

@@ -26,7 +26,7 @@ from online.replay.log import Log, open_log
 from online.replay.meter import Meter
 from online.replay.step import Delivery, Step
 from online.settings import Control
-from online.sharing.flows import Instant
+from online.sharing.flows import NOTHING
 
 Process = Generator[simpy.Event, object, None]
 _LATEST = 1e18
@@ -115,7 +115,7 @@ class Simulation:
         progress: Callable[[int], None] | None,
     ) -> None:
         self.manager, self.schedule, self.delay, self.log, self.progress = manager, schedule, delay, log, progress
-        self.meter = Meter(manager.network, control, delay > 0, log.readings)
+        self.meter = Meter(manager.live, control, delay > 0, log.readings)
         self.env = simpy.Environment(-math.inf)
         self.ended = False
         self.events, self.counts = 0, Counts()
@@ -173,12 +173,12 @@ class Simulation:
             return
         began = perf_counter()
         changes = self.manager.answer_period()
-        self.send(Step(time, perf_counter() - began, self.manager.fired, changes, None, Instant([], [], [], [], [])), 1)
+        self.send(Step(time, perf_counter() - began, self.manager.fired, changes, None, NOTHING), 1)
         self.schedule.note_recomputation(self.manager)
 
     def send(self, step: Step, events: int) -> None:
         self.moments.append(step)
-        if self.delay and (step.changes.flows or step.instant.routed):
+        if self.delay and (step.changes.flows or (step.batch and (step.batch.joins or step.batch.moves))):
             self.env.process(self.delivery(step))
         self.backlog += events + len(step.changes.flows) // _CHANGES_AS_ONE
         if self.backlog >= _BATCH:

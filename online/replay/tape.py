@@ -1,34 +1,27 @@
-"""The meter's compiled part. It plays a tape of many instants: who is short after each, and the sums of that over time.
-
-A tape is rows of four numbers: an operation, an index (most often a slot), and up to two values.
-"""
+"""The meter's compiled part. It plays a tape of many moments: who is short after each, and for how long."""
 
 from typing import Annotated, Any, NamedTuple
 
-import numpy as np
-
 from online.model import TOLERANCE
-from online.replay.held import Held, enforce, install, plan
-from online.sharing import grants
+from online.replay.held import Held, enforce, hear, install
 from online.sharing.compiler import Floats, Indices, kernel
+from online.sharing.journal import HEAD, JOIN, LEAVE, MEASURE, UNROUTE, apply, values_at
 from online.sharing.maxmin import rate_of, share
 from online.sharing.members import path_of
 from online.sharing.table import Table, record
 
-WAIT = 0  # -, seconds
-JOIN = 1  # slot, priority, connections
-DEMAND = 2  # slot, demand
-ROUTE = 3  # slot, and how many of the tape's next `hops` are its path
-UNROUTE = 4  # slot
-LEAVE = 5  # slot, and which of the tape's accounts it closes
-SETTLE = 6
-MEASURE = 7  # slot, rate, tolerance
-ENFORCE = 8  # slot
-PLAN = 9  # slot, hops as for ROUTE, and 1 if the flow is a new one
-RULES = 10  # where they start in the tape's `slots` and `rates`, and how many they are
-JUDGE = 11  # which of the tape's readings
-RESIZE = 12  # which of the tape's changes of capacity; left to Python
-
+MOMENT = record(
+    seconds="f8",  # since the last reading
+    entries="i8",  # where its journal ends in the tape's
+    rules="i8",  # where its rule changes end
+    happens="?",  # whether the journal's events happen now
+    arrives="?",  # whether the switches now hear of them, and get the rules
+    read="?",
+    active="i8",  # this and the rest are filled in: the reading
+    controlled="i8",
+    violations="i8",
+    overloads="i8",
+)
 ACCOUNT = record(violation_seconds="f8", overload_seconds="f8", unmet_megabits="f8")
 SHORTFALL = record(flow="u4", violated="?", overloaded="?", unmet="f8")
 LINK_USE = record(
@@ -37,7 +30,8 @@ LINK_USE = record(
     granted_peak="f8",
 )
 SUMS = record(
-    hops_read="i8",  # of the present tape
+    tolerance="f8",  # of a measured rate
+    closed="i8",  # accounts of the present tape
     active="i8",
     controlled="i8",
     violations="i8",
@@ -64,12 +58,11 @@ class Tally(NamedTuple):
 
 
 class Tape(NamedTuple):
-    rows: Annotated[Any, np.dtype(np.float64), 2]
-    hops: Indices
+    moments: Annotated[Any, MOMENT]
+    """The first is empty, and marks where the others begin."""
+    journal: Floats
     slots: Indices
     rates: Floats
-    readings: Annotated[Any, np.dtype(np.int64), 2]
-    """Filled in: the flows active, controlled, short and overloaded."""
     accounts: Annotated[Any, ACCOUNT]
     """Filled in, as flows leave."""
 
@@ -139,50 +132,49 @@ def wait(table: Table, tally: Tally, seconds: float) -> None:
 
 
 @kernel
-def play(table: Table, held: Held, tally: Tally, tape: Tape, start: int) -> int:
-    """Return the first row that needs Python (a RESIZE, or a ROUTE that lacks room), or else the tape's length."""
-    rows, sums = tape.rows, tally.sums[0]
-    for row in range(start, len(rows)):
-        operation, index, first, second = rows[row, 0], int(rows[row, 1]), rows[row, 2], rows[row, 3]
-        if operation == WAIT:
-            wait(table, tally, first)
-        elif operation == JOIN:
-            grants.join(table, index, 0.0, first, second)
-            held.placements[index].unheard += 1
+def keep_accounts(table: Table, held: Held, tally: Tally, tape: Tape, journal: Floats) -> None:
+    """Once the table has taken in the journal."""
+    sums, place = tally.sums[0], 0
+    while place < len(journal):
+        kind, flow, values = journal[place], int(journal[place + 1]), values_at(journal, place)
+        if kind == JOIN:
+            held.placements[flow].unheard += 1
             sums.active += 1
-        elif operation == DEMAND:
-            grants.change(table, index, first)
-        elif operation == ROUTE:
-            if first and not grants.route(table, index, tape.hops[sums.hops_read : sums.hops_read + int(first)]):
-                return row
-            sums.hops_read += int(first)
-        elif operation == UNROUTE:
-            grants.unroute(table, index)
-        elif operation == LEAVE:
-            grants.leave(table, index)
-            sums.active -= 1
-            account = tally.accounts[index]
-            tape.accounts[int(first)] = account
+        elif kind == LEAVE:
+            account = tally.accounts[flow]
+            tape.accounts[sums.closed] = account
             account.violation_seconds = account.overload_seconds = account.unmet_megabits = 0.0
-        elif operation == SETTLE:
-            grants.settle(table)
-        elif operation == MEASURE:
-            sums.measured_short += first < table.flows[index].grant * (1 - second)
-        elif operation == ENFORCE:
-            enforce(table, held, index)
-        elif operation == PLAN:
-            held.placements[index].unheard -= int(second)
-            plan(table, held, index, tape.hops[sums.hops_read : sums.hops_read + int(first)])
-            sums.hops_read += int(first)
-        elif operation == RULES:
-            for place in range(index, index + int(first)):
-                install(table, held, tape.slots[place], tape.rates[place])
-        elif operation == JUDGE:
+            sums.active, sums.closed = sums.active - 1, sums.closed + 1
+        elif kind == UNROUTE:
+            enforce(table, held, flow)
+        elif kind == MEASURE:
+            sums.measured_short += values[0] < table.flows[flow].grant * (1 - sums.tolerance)
+        place += HEAD + len(values)
+
+
+@kernel
+def play(table: Table, held: Held, tally: Tally, tape: Tape, first: int, place: int) -> tuple[int, int]:
+    """Go on from a moment and a place in the journal. Return the two where Python is needed, or else their ends."""
+    sums = tally.sums[0]
+    for index in range(first, len(tape.moments)):
+        moment, before = tape.moments[index], tape.moments[index - 1]
+        journal = tape.journal[before.entries : moment.entries]
+        if moment.seconds:
+            wait(table, tally, moment.seconds)
+            moment.seconds = 0.0
+        if moment.happens:
+            place, _ = apply(table, tape.journal[: moment.entries], place)
+            if place < moment.entries:
+                return index, place
+            keep_accounts(table, held, tally, tape, journal)
+        if moment.arrives:
+            hear(table, held, journal)
+            for rule in range(before.rules, moment.rules):
+                install(table, held, tape.slots[rule], tape.rates[rule])
+        if moment.read:
             judge(table, held, tally)
-            reading = tape.readings
-            reading[index, 0], reading[index, 1] = sums.active, sums.controlled
-            reading[index, 2], reading[index, 3] = sums.violations, sums.overloads
-        else:
-            return row
-    sums.hops_read = 0
-    return len(rows)
+            moment.active, moment.controlled = sums.active, sums.controlled
+            moment.violations, moment.overloads = sums.violations, sums.overloads
+        place = moment.entries
+    sums.closed = 0
+    return len(tape.moments), place

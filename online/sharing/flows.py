@@ -6,30 +6,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from online.model import ClearRate, Event, InputError, Network, Reroute, RuleChange, SetRate
+from online.model import ClearRate, Event, InputError, Join, Network, Reroute, RuleChange, SetRate
 from online.settings import Control
 from online.sharing import calls
 from online.sharing.batch import Arrival, Batch, Checker
 from online.sharing.compiler import Floats, Indices
+from online.sharing.journal import (
+    DEMAND,
+    JOIN,
+    LEAVE,
+    MEASURE,
+    ROUTE,
+    SETTLED,
+    UNROUTE,
+    entry_of_one,
+    entry_of_three,
+    plain_entry,
+    resize_entry,
+)
 from online.sharing.routes import Down, Route
-from online.sharing.table import NO_RULE, NONE, crossing, empty_table, with_room, with_slots
+from online.sharing.table import NO_RULE, NONE, crossing, empty_table, with_slots
 
 _PLAIN = Control()
 
 
 @dataclass(slots=True)
 class Instant:
-    """What a batch did to the flows that have a route, by slot. A move counts as a leave and a join.
+    """What a batch did. All but `journal` and `left` are of the flows that have a route, and by slot.
 
-    `risen` flows are older ones that need more, by their own increase, a top-up or more headroom. `routed` has all
-    the flows that move or join, in that order, and `paths` the links of each: none, if it has no route.
+    A move counts as a leave and a join. `risen` flows are older ones that need more, by their own increase, a top-up
+    or more headroom. `left` says how each flow that left had joined.
     """
 
+    journal: bytearray
     joined: list[int]
     risen: list[int]
     moved: list[Reroute]
-    routed: list[int]
-    paths: list[Indices]
+    left: list[Join]
     leaves: int = 0
     increases: int = 0
     decreases: int = 0
@@ -39,6 +52,9 @@ class Instant:
 
     def __bool__(self) -> bool:
         return bool(self.joined or self.leaves or self.increases or self.decreases or self.risen or self.capacities)
+
+
+NOTHING = Instant(bytearray(), [], [], [], [])
 
 
 class Changes(NamedTuple):
@@ -64,7 +80,7 @@ class Flows:
         self.slots: dict[str, int] = {}
         self.arrivals: list[Arrival] = []
         self.checker = Checker(network)
-        self.instant = Instant([], [], [], [], [])
+        self.instant = Instant(bytearray(), [], [], [], [])
         self.down: Down = frozenset()
         self.unrouted: set[str] = set()
         self.budgeted = (control.rule_budget, control.switch_budget) != (None, None)
@@ -73,8 +89,8 @@ class Flows:
         self._by_age: Indices | None = None
         self._vacant: list[int] = []
         self._cleared: dict[str, int] = {}
-        self._news = np.zeros(0)
-        self._controlled = self.table.totals["controlled"]
+        self._controlled, self._edited = self.table.totals["controlled"], self.table.totals["edited"]
+        self._grow(0)
 
     @property
     def controlled(self) -> int:
@@ -114,45 +130,58 @@ class Flows:
 
     def apply(self, batch: Batch) -> Instant:
         """Update flows, paths and grants. Rules stay as they are, except those of flows that leave or move."""
-        instant = self.instant = Instant([], [], [], [], [])
+        journal, slots, unrouted = bytearray(), self.slots, self.unrouted
+        instant = self.instant = Instant(journal, [], [], [], [])
         for flow in batch.leaves:
-            instant.leaves += flow not in self.unrouted
-            self._remove(flow)
+            instant.leaves += flow not in unrouted
+            slot = self._remove(flow)
+            instant.left.append(self.arrivals[slot].join)
+            journal += plain_entry(LEAVE, slot, 0)
         for flow in batch.moves:
-            instant.leaves += flow not in self.unrouted
-            calls.unroute(self.table, self.slots[flow])
+            instant.leaves += flow not in unrouted
+            journal += plain_entry(UNROUTE, slots[flow], 0)
         for flow, demand in batch.changes.items():
-            before = calls.change(self.table, self.slots[flow], demand)
-            if flow not in self.unrouted and flow not in batch.moves:
+            journal += entry_of_one(DEMAND, slot := slots[flow], 1, demand)
+            if flow not in unrouted and flow not in batch.moves:
+                before = self._demands.item(slot)
                 instant.increases += demand > before
                 instant.decreases += demand < before
-        self.down = batch.down
-        if batch.capacities:
-            instant.capacities = calls.resize(self.table, batch.capacities)
-        for flow, route in batch.moves.items():
-            slot = self.slots[flow]
-            join, demand, _ = self.arrivals[slot]
-            self.arrivals[slot] = Arrival(join, demand, route)
-            self._take_route(slot, flow, route)
-            instant.moved.append(Reroute(flow, route.nodes))
-            instant.routed.append(slot)
-            instant.paths.append(route.links)
-            if route.nodes:
-                instant.joined.append(slot)
+        if batch.unusual:
+            self._change_links(batch, instant)
         for flow, arrival in batch.joins.items():
-            slot, route = self.add(arrival), arrival.route
-            instant.routed.append(slot)
-            instant.paths.append(route.links)
+            slot, route = self._join(arrival, journal), arrival.route
             if route.nodes:
                 instant.joined.append(slot)
             if route.detour and (arrival.join.path is not None or not route.nodes):
                 instant.moved.append(Reroute(flow, route.nodes))
-        if risen := calls.settle(self.table):
+        journal += SETTLED
+        for flow in batch.measures:
+            journal += entry_of_one(MEASURE, slots[flow], 1, batch.measures[flow])
+        if risen := self._perform(journal):
             instant.risen = self.table.found[:risen].tolist()
         return instant
 
     def add(self, arrival: Arrival) -> int:
         """Give a flow a slot, where it waits for its grant."""
+        slot = self._join(arrival, journal := bytearray())
+        self._perform(journal)
+        return slot
+
+    def _change_links(self, batch: Batch, instant: Instant) -> None:
+        self.down, capacities = batch.down, self.table.links["capacity"]
+        if batch.capacities:
+            instant.capacities = sum(rate != capacities.item(link) for link, rate in batch.capacities.items())
+            instant.journal += resize_entry(batch.capacities)
+        for flow, route in batch.moves.items():
+            slot = self.slots[flow]
+            join, demand, _ = self.arrivals[slot]
+            self.arrivals[slot] = Arrival(join, demand, route)
+            self._take_route(slot, flow, route, instant.journal)
+            instant.moved.append(Reroute(flow, route.nodes))
+            if route.nodes:
+                instant.joined.append(slot)
+
+    def _join(self, arrival: Arrival, journal: bytearray) -> int:
         join, demand, route = arrival
         if self._vacant:
             slot = self._vacant.pop()
@@ -161,36 +190,47 @@ class Flows:
             slot = len(self.arrivals)
             self.arrivals.append(arrival)
             self._ids.append(join.flow)
-            if slot == len(self._news):
-                self.table = with_slots(self.table, 2 * slot + 64, 0)
-                self._news = np.zeros(len(self.table.flows))
         self.slots[join.flow], self._by_age = slot, None
-        calls.join(self.table, slot, demand, join.priority, join.connections)
-        self._take_route(slot, join.flow, route)
+        journal += entry_of_three(JOIN, slot, 3, demand, join.priority, join.connections)
+        self._take_route(slot, join.flow, route, journal)
         return slot
 
-    def _take_route(self, slot: int, flow: str, route: Route) -> None:
-        if route.detour:
+    def _take_route(self, slot: int, flow: str, route: Route, journal: bytearray) -> None:
+        _, packed, detour = route
+        journal += plain_entry(ROUTE, slot, len(packed) // 8) + packed
+        if detour:
             self._detoured.add(flow)
-        else:
+        elif self._detoured:
             self._detoured.discard(flow)
-        if not (hops := len(route.links)):
+        if not packed:
             self.unrouted.add(flow)
-            return
-        self.unrouted.discard(flow)
-        if hops > self.table.paths.shape[1]:
-            self.table = with_slots(self.table, 0, hops)
-        while not calls.route(self.table, slot, route.links):
-            self.table = with_room(self.table, hops)
+        elif self.unrouted:
+            self.unrouted.discard(flow)
 
-    def _remove(self, flow: str) -> None:
+    def _remove(self, flow: str) -> int:
         slot, self._by_age = self.slots.pop(flow), None
         self._vacant.append(slot)
         if self._detoured:
             self._detoured.discard(flow)
             self.unrouted.discard(flow)
-        if calls.leave(self.table, slot):
+        if self._sent.item(slot) != NO_RULE:
             self._cleared[flow] = slot
+        return slot
+
+    def _perform(self, journal: bytearray) -> int:
+        """Return how many flows' grants rose. They are listed in `found`."""
+        if (needed := len(self._ids)) > len(self._news):
+            self._grow(max(needed + needed // 64, len(self._news) * 3 // 2) + 64)
+        entries = np.frombuffer(journal)
+        place, risen = calls.apply(self.table, entries, 0)
+        while place < len(entries):
+            self.table, place = calls.make_way(self.table, entries, place)
+            place, risen = calls.apply(self.table, entries, place)
+        return risen
+
+    def _grow(self, slots: int) -> None:
+        self.table, self._news = with_slots(self.table, slots, 0), np.zeros(slots)
+        self._demands, self._sent = self.table.flows["demand"], self.table.flows["sent"]
 
     def set_headroom(self, slot: int, headroom: float) -> None:
         """Count a flow as short unless its share is this many times its grant. For between `apply` and the update."""
@@ -256,7 +296,7 @@ class Flows:
 
         Under a budget every rule is cleared before any is set, so that no switch overflows on the way.
         """
-        count, cleared = calls.send_rules(self.table, self._news), self._cleared
+        count, cleared = self._edited.item() and calls.send_rules(self.table, self._news), self._cleared
         if not (count or cleared):
             return NO_CHANGES
         found, news, self._cleared = self.table.found[:count], self._news[:count], {}

@@ -6,7 +6,7 @@ among them, by priority and then age. No grant is ever lowered for another flow,
 
 import numpy as np
 
-from online.sharing.compiler import Indices, kernel
+from online.sharing.compiler import Floats, kernel
 from online.sharing.members import (
     count_as_sharer,
     delist,
@@ -108,16 +108,18 @@ def join(table: Table, flow: int, demand: float, priority: float, connections: f
 
 
 @kernel
-def route(table: Table, flow: int, path: Indices) -> bool:
-    """Queue a routeless flow for `settle`. Return False, and do nothing, if a link's lists need more room first."""
+def route(table: Table, flow: int, path: Floats) -> bool:
+    """Queue a routeless flow for `settle`. Return False, and do nothing, if the table needs more room first."""
     record = table.flows[flow]
+    if len(path) > table.paths.shape[1]:
+        return False
     for index in path:
-        link = table.links[index]
+        link = table.links[int(index)]
         if link.booked == link.room or min(link.booked_hops + len(path), len(table.links)) > link.row_room:
             return False
-    for hop, index in enumerate(path):
-        table.paths[flow, hop] = index
-        link = table.links[index]
+    for hop in range(len(path)):
+        table.paths[flow, hop] = path[hop]
+        link = table.links[table.paths[flow, hop]]
         link.booked += 1
         link.booked_hops += len(path)
         link.connections += record.connections
@@ -152,27 +154,21 @@ def unroute(table: Table, flow: int) -> None:
 
 
 @kernel
-def leave(table: Table, flow: int) -> bool:
-    """Remove a flow. Return whether the switches hold a rule for it."""
+def leave(table: Table, flow: int) -> None:
     record = table.flows[flow]
-    had_rule = record.sent != NO_RULE
     unroute(table, flow)
     set_demand(table, flow, 0.0)
     record.routeless, record.sent = False, NO_RULE
     table.totals[0].routeless -= 1
-    return bool(had_rule)
 
 
 @kernel
-def change(table: Table, flow: int, demand: float) -> float:
-    """Give a flow a new demand, and return the old one."""
+def change(table: Table, flow: int, demand: float) -> None:
     record = table.flows[flow]
-    before = record.demand
     set_demand(table, flow, demand)
     if demand < record.grant:
         regrant(table, flow, demand)
     set_waiting(table, flow, demand > record.grant and not record.routeless)
-    return float(before)
 
 
 @kernel

@@ -3,33 +3,39 @@
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
+from struct import pack
 from typing import NamedTuple
 
-import numpy as np
-
 from online.model import InputError, Join, Network
-from online.sharing.compiler import Indices
 
 Down = frozenset[tuple[str, str]]
 _CACHED_ROUTES = 8192
 
 
 class Route(NamedTuple):
+    """`packed` has the links as a journal takes them."""
+
     nodes: tuple[str, ...]
-    links: Indices
+    packed: bytes
     detour: bool = False
 
+    @property
+    def links(self) -> list[int]:
+        return list(map(int, memoryview(self.packed).cast("d")))
 
-NO_ROUTE = Route((), np.zeros(0, np.uint32), detour=True)
+
+NO_ROUTE = Route((), b"", detour=True)
 
 
 class Routes:
     def __init__(self, network: Network) -> None:
         self._network, self._by_flow = network, network.routing == "ecmp"
         self._usual = lru_cache(_CACHED_ROUTES)(self._find)
+        self._packed = [pack("d", index) for index in range(len(network.links))]
+        self._hops = {(link.src, link.dst): packed for link, packed in zip(network.links, self._packed, strict=True)}
 
     def along(self, nodes: tuple[str, ...], detour: bool = False) -> Route:
-        return Route(nodes, np.array(self._network.link_indices(nodes), np.uint32), detour) if nodes else NO_ROUTE
+        return self._route(nodes, self._network.link_indices(nodes), detour) if nodes else NO_ROUTE
 
     def of(self, join: Join, down: Down) -> Route:
         """An InputError if the flow would have no route even with every link up, or gives a path that is none."""
@@ -38,7 +44,7 @@ class Routes:
         if not down or down.isdisjoint(pairwise(usual.nodes)):
             return usual
         nodes, links = self._network.router.route(usual.nodes[0], usual.nodes[-1], join.flow, down)
-        return Route(nodes, np.array(links, np.uint32), True)
+        return self._route(nodes, links, True)
 
     def of_older(self, join: Join, down: Down) -> Route:
         """For a flow that may have joined on another network, with links or nodes that this one lacks."""
@@ -53,10 +59,13 @@ class Routes:
         if path is None:
             nodes, links = self._network.router.route(self._network.node(src), self._network.node(dst), flow)
             if links:
-                return Route(nodes, np.array(links, np.uint32))
+                return self._route(nodes, links, False)
         elif path and (path[0], path[-1]) == (src, dst) and len(path) == len(set(path)) > 1:
             try:
-                return self.along(path)
-            except InputError:
+                return Route(path, b"".join(map(self._hops.__getitem__, pairwise(path))))
+            except KeyError:
                 pass  # it names nodes by label, or is wrong
         return self.along(self._network.route(src, dst, path, flow=flow))
+
+    def _route(self, nodes: tuple[str, ...], links: list[int], detour: bool) -> Route:
+        return Route(nodes, b"".join(map(self._packed.__getitem__, links)), detour)

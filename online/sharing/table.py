@@ -166,10 +166,12 @@ def empty_table(network: Network, control: Control) -> Table:
 def with_slots(table: Table, slots: int, hops: int) -> Table:
     """The same flows, with at least this many slots and room for paths this long."""
     slots, hops = max(slots, len(table.flows)), max(hops, table.paths.shape[1])
-    flows = lengthened(table.flows, slots)
-    flows["group"][len(table.flows) :] = NONE
     paths = np.zeros((slots, hops), np.uint32)
     paths[: len(table.paths), : table.paths.shape[1]] = table.paths
+    if slots == len(table.flows):
+        return table._replace(paths=paths)
+    flows = lengthened(table.flows, slots)
+    flows["group"][len(table.flows) :] = NONE
     lists = {name: lengthened(getattr(table, name), slots) for name in ("waiting", "edited", "found")}
     return table._replace(flows=flows, paths=paths, **lists)
 
@@ -179,6 +181,20 @@ def with_room(table: Table, hops: int) -> Table:
     links = table.links
     room = np.maximum(links["room"], links["booked"].astype(np.int64) * 3 // 2 + 16)
     row_room = np.maximum(links["row_room"], np.minimum(2 * links["booked_hops"] + 8 * hops, len(links)))
+    return _with_rooms(table, room, row_room)
+
+
+def as_large_as(table: Table, other: Table) -> Table:
+    """The same flows, with all the room of a table that is no smaller."""
+    if table.paths.shape != other.paths.shape:
+        table = with_slots(table, *other.paths.shape)
+    if (len(table.members), len(table.rows)) != (len(other.members), len(other.rows)):
+        table = _with_rooms(table, other.links["room"], other.links["row_room"])
+    return table
+
+
+def _with_rooms(table: Table, room: Integers, row_room: Integers) -> Table:
+    links = table.links
     members, links["start"] = _spread(table.members, links["start"], links["size"], room)
     rows, links["row_start"] = _spread(table.rows, links["row_start"], links["row_size"], row_room)
     links["room"], links["row_room"], links["gap"] = room, row_room, 0

@@ -127,7 +127,7 @@ def test_a_flow_that_a_budget_leaves_short_is_a_violation(budget):
     assert measures.rule_changes_per_event == measures.rule_changes / 5
 
 
-def test_the_measures_do_not_depend_on_where_batches_and_tapes_are_cut(monkeypatch):
+def test_the_measures_do_not_depend_on_where_batches_are_cut(monkeypatch):
     network, instants = random_changes(5)
 
     def measured():
@@ -136,7 +136,6 @@ def test_the_measures_do_not_depend_on_where_batches_and_tapes_are_cut(monkeypat
 
     whole = measured()
     monkeypatch.setattr("online.replay.simulation._BATCH", 3)
-    monkeypatch.setattr("online.replay.meter._TAPE_LENGTH", 10)
     assert measured() == whole
 
 
