@@ -131,8 +131,13 @@ def _link_record(event: LinkEvent) -> dict[str, Any]:
     return {"event": "down" if isinstance(event, LinkDown) else "up", **link}
 
 
-def _json_lines(_logger: object, _level: str, call: Any) -> bytes:
-    return b"\n".join(map(orjson.dumps, call["records"]))
+def _json_lines(_logger: object, _level: str, call: Any) -> bytearray:
+    """Each line is copied at once: orjson returns it in kilobytes of fresh memory, which are costly to hold."""
+    lines = bytearray()
+    for line in map(orjson.dumps, call["records"]):
+        lines += line
+        lines += b"\n"
+    return lines[:-1]
 
 
 def _write_columns(file: IO[str], *columns: Any) -> None:

@@ -141,7 +141,8 @@ class Simulation:
                 )
                 raise InputError(f"the time {time!r} s {problem}.", rows[0].origin)
             last = float(time)
-            if self.env.peek() <= last:  # instants with nothing between them take one turn of the clock
+            # Instants with nothing between them take one turn of the clock.
+            if (self.delay or self.schedule.due is not None) and self.env.peek() <= last:
                 yield Until(self.env, last, Phase.EVENTS)
             self.answer(last, rows)
             if self.progress is not None and (now := perf_counter()) > report:
