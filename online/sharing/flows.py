@@ -229,7 +229,8 @@ class Flows:
         return risen
 
     def _grow(self, slots: int) -> None:
-        self.table, self._news = with_slots(self.table, slots, 0), np.zeros(slots)
+        hops = max((len(route.nodes) - 1 for _, _, route in self.arrivals[len(self.table.flows) :]), default=0)
+        self.table, self._news = with_slots(self.table, slots, hops), np.zeros(slots)
         self._demands, self._sent = self.table.flows["demand"], self.table.flows["sent"]
 
     def set_headroom(self, slot: int, headroom: float) -> None:

@@ -22,11 +22,12 @@ _EVENTS_PER_EFFORT = 10_000
 """So many events earn the effort of one whole solve for their own instants, and twice that for the recomputation."""
 _SETTLING = 10
 """Once links have moved flows, as many events as there are flows earn this many times their usual steps."""
-_MANY, _SHARING, _SAMPLE = 600, 12, 250
+_MANY, _SHARING, _SAMPLE = 1000, 20, 250
 """Among more than _MANY flows, _SHARING events share one search, and each adds _SAMPLE flows to its candidates."""
-_THRIFT, _BOLDNESS, _SHARED_HEAT = 3, 0.75, 0.85
-"""Such a search has one in _THRIFT of the events' steps. Coming later, it is also in less danger of being undone."""
-_REVIEW_STEPS, _REVIEW_HEAT, _MOST_REVIEWED = 3, 0.3, 20_000
+_THRIFT, _SHARED_HEAT, _SHARED_CAUTION, _SHARED_COST = 4, 0.6, 0.87, 0.4
+"""Such a search has one in _THRIFT of the events' steps. Coming later, it is in less danger of being undone, and so
+pays only these parts of the prices of fragility and of a change."""
+_REVIEW_STEPS, _REVIEW_CAUTION, _MOST_REVIEWED = 7, 0.5, 20_000
 """For a second look at the rules of a repair. Until they are sent, it costs no change to choose others.
 Among still more flows than _MOST_REVIEWED, the sample leaves so many rules alone that this is not needed."""
 _FEW_SHORT, _UPHEAVAL = 8, 0.1
@@ -126,16 +127,18 @@ class Lean:
 
     def _search_among_many(self, flows: FlowControl, optimiser: Optimiser, events: int, repaired: bool) -> None:
         """Here an event is near a large part of the flows, so a search of those would grow with the load."""
-        memory, live = self._memory, flows.live
-        optimiser.caution *= _BOLDNESS
+        memory, live, change_cost, caution = self._memory, flows.live, optimiser.change_cost, optimiser.caution
         if repaired and events < _SHARING and len(live.slots) <= _MOST_REVIEWED:
-            optimiser.search(_REVIEW_STEPS, UNSENT, heat=_REVIEW_HEAT)
+            optimiser.caution = caution * _REVIEW_CAUTION
+            optimiser.search(_REVIEW_STEPS, UNSENT)
         memory.unsearched += events
         if memory.unsearched >= _SHARING:
             sample, steps = _SAMPLE * memory.unsearched, self._earned(flows, memory.unsearched) // _THRIFT
             stride = 1 if len(live.slots) <= sample else max(int(live.table.links["size"].sum()) // sample, 1)
+            optimiser.change_cost, optimiser.caution = change_cost * _SHARED_COST, caution * _SHARED_CAUTION
             optimiser.search(min(steps, self._effort // 8), stride=stride, heat=_SHARED_HEAT)
             memory.unsearched = 0
+        optimiser.change_cost, optimiser.caution = change_cost, caution
 
     def _ration(self, flows: FlowControl, optimiser: Optimiser, steps: int) -> None:
         """Start again from the rules in the switches, so that a failed attempt to satisfy everyone changes none."""

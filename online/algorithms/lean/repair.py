@@ -7,7 +7,7 @@ that they cross, so it is preferred unless it takes twice the rules, as among ma
 
 from online.algorithms.repair import control_within_capacity
 from online.sharing.compiler import Indices, kernel
-from online.sharing.maxmin import ENOUGH, fill
+from online.sharing.maxmin import ENOUGH, fill, share
 from online.sharing.members import members_of, rank
 from online.sharing.table import NONE, Table
 
@@ -63,7 +63,7 @@ def list_wasteful(table: Table, short: int, flows: Indices) -> int:
 @kernel
 def relieve(table: Table, scratch: Indices) -> bool:
     """Control flows while someone is short. Return whether anyone was."""
-    short = fill(table, True)
+    short = NONE if table.totals[0].solved and share(table) else fill(table, True)
     anyone = short != NONE
     while short != NONE:
         flows = table.found[: list_largest(table, short)]
