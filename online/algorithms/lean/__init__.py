@@ -24,7 +24,7 @@ _SETTLING = 10
 """Once links have moved flows, as many events as there are flows earn this many times their usual steps."""
 _MANY, _SHARING, _SAMPLE = 1000, 20, 250
 """Among more than _MANY flows, _SHARING events share one search, and each adds _SAMPLE flows to its candidates."""
-_THRIFT, _SHARED_HEAT, _SHARED_CAUTION, _SHARED_COST = 4, 0.6, 0.87, 0.4
+_THRIFT, _SHARED_HEAT, _SHARED_CAUTION, _SHARED_COST = 4, 0.6, 0.85, 0.4
 """Such a search has one in _THRIFT of the events' steps. Coming later, it is in less danger of being undone, and so
 pays only these parts of the prices of fragility and of a change."""
 _REVIEW_STEPS, _REVIEW_CAUTION, _MOST_REVIEWED = 7, 0.5, 20_000
@@ -80,11 +80,11 @@ class Lean:
         memory.upheaval = 1.0 if memory.shaken or count >= len(live.slots) > 0 else count / (len(live.slots) or 1)
         optimiser = self._begin(flows, flows.settings.change_cost)
         if not memory.rationed or memory.upheaval > _UPHEAVAL or len(live.short()) <= _FEW_SHORT:
-            repaired = optimiser.repair()
+            repaired = optimiser.repair(many := len(live.slots) > _MANY)
             controlled = live.controlled
             if memory.shaken and not instant.moved:
                 self._settle(flows, optimiser, count)
-            elif len(live.slots) > _MANY:
+            elif many:
                 self._search_among_many(flows, optimiser, count, repaired)
             else:
                 optimiser.search(self._earned(flows, count), NEARBY)

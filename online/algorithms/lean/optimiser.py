@@ -41,14 +41,14 @@ class Optimiser:
         if len(self._space.candidates) < len(self.flows.table.flows):
             self._space = new_search(self.flows.table)
 
-    def repair(self) -> bool:
+    def repair(self, many: bool = False) -> bool:
         """Control flows until nobody is short. Return whether anybody was."""
         table = self.flows.table
         if capped := bool(self._capped.item()):
             _raise_capped(table, np.array(self.flows.instant.risen, np.uint32))
             if self._capped.item():
                 _raise_capped(table, self.flows.routed())
-        return _relieve(table, self._space.candidates) or capped
+        return _relieve(table, self._space.candidates, many) or capped
 
     def search(
         self, steps: int, scope: int = annealing.ALL, stride: int = 1, heat: float = 1.0, raising: bool = False

@@ -12,8 +12,10 @@ from online.sharing.members import members_of, rank
 from online.sharing.table import NONE, Table
 
 _PREFERENCE = 2
-_AT_ONCE = 8
+_AT_ONCE, _AT_ONCE_AMONG_MANY = 8, 2
 """One in this many of the flows that a link seems to need is controlled before the next solve."""
+_WASTE, _GREAT_WASTE = 0.25, 0.75
+"""A flow is worth holding down if it takes this part of the link's need beyond its grant."""
 
 
 @kernel
@@ -40,7 +42,7 @@ def list_largest(table: Table, short: int) -> int:
 
 
 @kernel
-def list_wasteful(table: Table, short: int, flows: Indices) -> int:
+def list_wasteful(table: Table, short: int, flows: Indices, waste: float) -> int:
     """List the smallest flows that would have to be held at their grants. Return how many; 0 if `flows` is too few."""
     link, count = table.links[short], 0
     deficit = link.need * table.filling[short].unfrozen - table.filling[short].rest
@@ -52,7 +54,7 @@ def list_wasteful(table: Table, short: int, flows: Indices) -> int:
             rate = (group.level if group.solve == table.totals[0].solves else link.need) * record.connections
         if count == len(flows):
             break
-        if rate - record.grant > link.need / 4:
+        if rate - record.grant > link.need * waste:
             flows[count] = flow
             deficit, count = deficit - (rate - record.grant), count + 1
             if deficit <= 0:
@@ -61,16 +63,18 @@ def list_wasteful(table: Table, short: int, flows: Indices) -> int:
 
 
 @kernel
-def relieve(table: Table, scratch: Indices) -> bool:
-    """Control flows while someone is short. Return whether anyone was."""
+def relieve(table: Table, scratch: Indices, many: bool) -> bool:
+    """Control flows while someone is short. Return whether anyone was. Among `many`, it pays to be choosy."""
     short = NONE if table.totals[0].solved and share(table) else fill(table, True)
     anyone = short != NONE
     while short != NONE:
         flows = table.found[: list_largest(table, short)]
-        count = list_wasteful(table, short, scratch[: len(flows) // _PREFERENCE])
+        fewer = scratch[: len(flows) // _PREFERENCE]
+        count = list_wasteful(table, short, fewer, _GREAT_WASTE) if many else 0
+        count = count or list_wasteful(table, short, fewer, _WASTE)
         if count:
             flows = scratch[:count]
-        for flow in flows[: 1 + len(flows) // _AT_ONCE]:
+        for flow in flows[: 1 + len(flows) // (_AT_ONCE_AMONG_MANY if many else _AT_ONCE)]:
             control_within_capacity(table, flow)
         short = fill(table, True)
     return anyone
