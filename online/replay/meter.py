@@ -63,7 +63,7 @@ class Meter:
     def finish(self) -> dict[str, Any]:
         """The meter's part of `Measures`."""
         start, slots = self._start or 0.0, list(self._flows.slots.values())
-        joins = (self._flows.arrivals[slot].join for slot in slots)
+        joins = [self._flows.arrivals[slot].join for slot in slots]
         return {"start": start, **self.player.finish(slots, joins, self._time - start, self._down_seconds)}
 
     def _advance(self, times: Floats) -> Floats:

@@ -5,7 +5,8 @@ never touch the arrays at the same time, and the results do not depend on their 
 """
 
 import heapq
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -76,9 +77,10 @@ class Player:
             self._report(done)
 
     def finish(
-        self, slots: list[int], staying: Iterable[Join], duration: float, down: Mapping[tuple[str, str], float]
+        self, slots: list[int], staying: list[Join], duration: float, down: Mapping[tuple[str, str], float]
     ) -> dict[str, Any]:
         """The means of a run that lasts no time are its one reading."""
+        self._count(staying)  # while the last tape plays
         if self._playing:
             self._report(self._playing.result())
         self._close(staying, self._tally.accounts[slots])
@@ -125,16 +127,19 @@ class Player:
         read = recording.tape.moments[recording.tape.moments["read"]]
         levels = (read[name] for name in ("active", "controlled", "violations", "overloads"))
         self._on_readings(Readings(recording.times, np.column_stack([*levels, recording.changes])))
+        self._count(recording.left)
         self._close(recording.left, recording.tape.accounts)
 
-    def _close(self, joins: Iterable[Join], accounts: Any) -> None:
-        classes, worst = self._classes, self._worst
-        for join, (violated, overloaded, unmet) in zip(joins, accounts.tolist(), strict=True):
-            if (served := classes.get(join.flow_class)) is None:
-                served = classes[join.flow_class] = ClassService(join.flow_class)
-            served.flows += 1
-            if not (violated or overloaded or unmet):
-                continue
+    def _count(self, joins: list[Join]) -> None:
+        for name, flows in Counter([join.flow_class for join in joins]).items():
+            self._classes.setdefault(name, ClassService(name)).flows += flows
+
+    def _close(self, joins: list[Join], accounts: Any) -> None:
+        """Of flows that are counted."""
+        worst, short = self._worst, np.flatnonzero(accounts != np.zeros(1, ACCOUNT))
+        for place, (violated, overloaded, unmet) in zip(short.tolist(), accounts[short].tolist(), strict=True):
+            join = joins[place]
+            served = self._classes[join.flow_class]
             served.violation_seconds += violated
             served.overload_seconds += overloaded
             served.unmet_megabits += unmet

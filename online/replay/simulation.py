@@ -31,7 +31,7 @@ from online.sharing.flows import NOTHING
 Process = Generator[simpy.Event, object, None]
 _LATEST = 1e18
 _PROGRESS_SECONDS = 0.1
-_YOUNG_OBJECTS = 50_000
+_YOUNG_OBJECTS, _YOUNG_COLLECTIONS = 50_000, 100
 _BATCH = 512
 """Events are read, and then metered and logged, about so many at a time: each loop runs faster by itself."""
 _CHANGES_AS_ONE = 16
@@ -91,7 +91,7 @@ def _rare_collections() -> Iterator[None]:
         return
     thresholds = gc.get_threshold()
     gc.freeze()
-    gc.set_threshold(thresholds[0] and _YOUNG_OBJECTS)
+    gc.set_threshold(thresholds[0] and _YOUNG_OBJECTS, _YOUNG_COLLECTIONS)
     try:
         yield
     finally:
