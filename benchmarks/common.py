@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import json
 import os
 import subprocess
 import sys
@@ -43,6 +44,19 @@ def release():
             sys.exit(f"Release {RELEASE} did not install. Use a clone with its whole history, or set $F2ARM_RELEASE.")
         done.touch()
     return python, "-P"
+
+
+class Replayer:
+    """A process that stays, so that no round pays for loading. It ends with its input."""
+
+    def __init__(self, python, **settings):
+        command = [*python, Path(__file__).with_name("replayer.py")]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self.settings = {"period": "off"} | settings
+
+    def __call__(self, **settings):
+        print(json.dumps(self.settings | settings), file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline() or sys.exit("The replay failed."))
 
 
 def print_table(headings, rows):

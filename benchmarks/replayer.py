@@ -1,4 +1,4 @@
-"""Replay on request, under whichever release of f2arm this Python has; see `speed`.
+"""Replay on request, under whichever release of f2arm this Python has; see `common.Replayer`.
 
 Each line of standard input holds the settings of a run, as JSON. The answer is a line with its summary, and a digest of
 its logs under "digest".

@@ -20,7 +20,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from benchmarks.common import LARGE, OURS, ROOT, ZOO, print_table, release
+from benchmarks.common import LARGE, OURS, ROOT, SMALL, ZOO, Replayer, print_table, release
 
 EVENTS = 4000
 TIMED = 20_480
@@ -143,22 +143,30 @@ def large_run(topology, flows):
     return met
 
 
+def counts_on_many(topology, seed):
+    """Among many flows `lean` does not pick the release's rules, and single cases scatter. Their mean is judged."""
+    sizes = {topology: (1500, 3000, 10_000), LARGE: (1200, 2000), SMALL: (1500,), "topozoo/Geant2012": (1200, 5000)}
+    cases = [(name, flows, load) for name in sizes for flows in sizes[name] for load in (0.7, 0.9)]
+    ours, theirs, pairs = Replayer(OURS), Replayer(release()), []
+    for number, (name, flows, load) in enumerate(cases, seed):
+        settings = {"topology": str(name), "flows": flows, "load": load, "seed": number, "events": 5000}
+        pairs.append([replayer(**settings, algorithm="lean") for replayer in (ours, theirs)])
+    met, rows = True, []
+    for name, most in ("controlled_mean", MOST_CONTROLLED), ("rule_changes", MOST_CHANGES):
+        ratios = [now[name] / before[name] for now, before in pairs]
+        met &= fmean(ratios) <= most
+        figures = (f"{figure(ratios):.3f}" for figure in (fmean, min, max))
+        rows.append([name, *figures, most, sum(ratio > most for ratio in ratios)])
+    print_table([f"over the release's, in {len(cases)} cases", "mean", "least", "most", "target", "cases above"], rows)
+    return met
+
+
 def length(events):
     """Whole commands, from files to the report. The short trace runs before and after the long one, and is averaged."""
     counts, runs = (events // 10, events), ([], [])
     with tempfile.TemporaryDirectory() as top:
         for count in counts:
-            f2arm(
-                "generate",
-                "--topology",
-                "topozoo/Claranet",
-                "--flows",
-                60,
-                "--events",
-                count,
-                "--out",
-                f"{top}/{count}",
-            )
+            f2arm("generate", "--topology", SMALL, "--flows", 60, "--events", count, "--out", f"{top}/{count}")
         for long in 0, 0, 0, 1, 0, 0, 0:
             folder = f"{top}/{counts[long]}"
             files = "--topology", f"{folder}/topology.csv", "--trace", f"{folder}/trace.csv"
@@ -174,17 +182,19 @@ def length(events):
 def main():
     columbus, kdl = (ZOO / "Columbus.gml", ZOO / "Kdl.gml") if ZOO.is_dir() else (LARGE, "gabriel/500/0")
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help="first, large, growth or long; all by default")
+    parser.add_argument("parts", nargs="*", help="first, large, counts, growth or long; all by default")
     parser.add_argument("--large-topology", default=kdl, help="a file or a TopoHub key")
     parser.add_argument("--large-flows", type=int, default=100_000)
-    parser.add_argument("--topology", default=columbus, help="for growth")
+    parser.add_argument("--topology", default=columbus, help="for counts and growth")
     parser.add_argument("--flows", type=int, nargs="+", default=[1000, 10_000, 100_000, 1_000_000])
+    parser.add_argument("--seed", type=int, default=900, help="of the first case of counts")
     parser.add_argument("--algorithm", default="lean")
     parser.add_argument("--events", type=int, default=1_000_000, help="of the long trace")
     options = parser.parse_args()
     parts = {
         "first": first_run,
         "large": lambda: large_run(options.large_topology, options.large_flows),
+        "counts": lambda: counts_on_many(options.topology, options.seed),
         "growth": lambda: concurrency(options.topology, options.algorithm, options.flows),
         "long": lambda: length(options.events),
     }

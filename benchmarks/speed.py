@@ -20,7 +20,7 @@ from statistics import median
 import numba
 import numpy as np
 
-from benchmarks.common import INSTANCES, LARGE, OURS, print_table, release
+from benchmarks.common import INSTANCES, LARGE, OURS, Replayer, print_table, release
 from online import Join, Leave, Manager, read_topology, read_trace
 from online.algorithms.jfsrd.phases import Phases
 from online.sharing import maxmin
@@ -75,19 +75,6 @@ def run_simgrid(python, script):
     result = json.loads(done.stdout)
     theirs, ours = np.concatenate(result["rates"]), np.concatenate(script.rates)
     return result["seconds"], float(np.max(abs(theirs - ours) / ours))
-
-
-class Replayer:
-    """A process that stays, so that no round pays for loading. It ends with its input."""
-
-    def __init__(self, python, folder):
-        command = [*python, Path(__file__).with_name("replayer.py")]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-        self.settings = {"topology": str(folder / "topology.csv"), "trace": str(folder / "trace.csv"), "period": "off"}
-
-    def __call__(self, **settings):
-        print(json.dumps(self.settings | settings), file=self.process.stdin, flush=True)
-        return json.loads(self.process.stdout.readline() or sys.exit("The replay failed."))
 
 
 def side_by_side(ours, released, simgrid, rounds):
@@ -200,8 +187,9 @@ def main(scratch):
     network = read_topology(folder / "topology.csv")
     trace = read_trace(folder / "trace.csv", network)
     instants = [[timed.event for timed in group] for _, group in groupby(trace, lambda timed: timed.time)]
-    ours, simgrid = Replayer(OURS, folder), partial(run_simgrid, options.python, script_of(network, instants))
-    met, local = side_by_side(ours, Replayer(release(), folder), simgrid, options.rounds)
+    files = {name: str(folder / f"{name}.csv") for name in ("topology", "trace")}
+    ours, simgrid = Replayer(OURS, **files), partial(run_simgrid, options.python, script_of(network, instants))
+    met, local = side_by_side(ours, Replayer(release(), **files), simgrid, options.rounds)
     if not options.no_parts:
         met &= one_jfsrd(network, instants[0])
         local_against_full(local, ours(updates="full"))

@@ -12,6 +12,7 @@ STEADY = str(ROOT / "scenarios/steady-churn.toml")
 SWEEPS = {
     "Claranet churn, 5 seeds": [STEADY, "--seeds", "5"],
     "Uninett churn, lean": ["--topology", LARGE, "--flows", "1000", "--algorithm", "lean", "--periods", "30,60,off"],
+    "Uninett, 1,500 flows, 3 seeds": ["--topology", LARGE, "--flows", "1500", "--events", "5000", "--seeds", "3"],
 }
 
 

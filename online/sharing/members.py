@@ -8,7 +8,7 @@ from online.sharing.table import NONE, Table
 
 @inlined
 def path_of(table: Table, flow: int) -> Any:
-    return table.paths[flow, : table.flows[flow].hops]
+    return table.paths[flow][: table.flows[flow].hops]
 
 
 @inlined

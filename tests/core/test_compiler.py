@@ -46,6 +46,24 @@ def test_kernels_decide_the_same_as_plain_python():
     assert plain.stdout == fast.stdout
 
 
+def test_indices_and_slices_mean_what_they_do_in_python():
+    code = """
+import numpy as np
+from online.sharing.compiler import Floats, compiled, kernel
+@kernel
+def digits(values: Floats, start: int, stop: int, place: int) -> tuple[float, int, float]:
+    number = 0.0
+    for value in values[start:stop]:
+        number = 10 * number + value
+    return number, len(values[start:]) + 10 * values[:stop].size, values[1:][place]
+call, bounds = compiled(digits), range(-8, 9)
+print([tuple(map(float, call(np.arange(1.0, 6), a, b, c))) for a in bounds for b in bounds for c in range(-4, 4)])
+"""
+    plain, fast = python(code, NUMBA_DISABLE_JIT="1"), python(code)
+    assert "(234.0, 44.0, 5.0)" in plain.stdout
+    assert plain.stdout == fast.stdout
+
+
 def test_a_changed_constant_of_a_callee_is_compiled_anew(tmp_path):
     printed = [python(KERNELS.format(step), NUMBA_CACHE_DIR=str(tmp_path)).stdout for step in (1, 2)]
     assert printed == ["2.0\n", "3.0\n"]

@@ -132,6 +132,25 @@ def test_lean_sets_a_rule_only_to_repair_or_to_save_rules_and_never_recomputes_f
             assert manager.controlled < before or changes == []
 
 
+def test_among_many_flows_shared_searches_satisfy_everyone_with_about_as_few_rules(monkeypatch):
+    network, batches = plain.random_churn(7, 12, 1200, 600, capacity=2200)
+    capacity, manager, demands, controlled = plain.capacities(network), Manager(network, "lean"), {}, 0
+    for number, batch in enumerate(batches):
+        if number % 75 == 7:
+            restored = Manager.restore(network, manager.snapshot())
+        changes = manager.apply(batch)
+        assert number < 7 or restored.apply(batch) == changes
+        demands |= {event.flow: event.demand for event in batch if not isinstance(event, Leave)}
+        controlled += manager.controlled
+        if number % 40 == 0:
+            paths = {flow: plain.hops(manager.path(flow)) for flow in manager.rates}
+            assert len(paths) > 1000
+            assert plain.short(capacity, paths, demands, manager.rules) == []
+    monkeypatch.setattr("online.algorithms.lean._MANY", 10**6)
+    thorough = Manager(network, "lean")
+    assert 0 < controlled < 1.05 * sum((thorough.apply(batch), thorough.controlled)[1] for batch in batches)
+
+
 def test_a_higher_change_cost_trades_rule_changes_for_controlled_flows():
     network, batches = plain.random_churn(6, 12, 80, 800, capacity=90)
     outcomes = []

@@ -81,6 +81,16 @@ def test_paper_and_jfsrd_decide_alike_step_by_step():
     compare()
 
 
+@pytest.mark.parametrize(("unit", "orders"), [(1e-6, 0), (1, 2), (1, 6), (1e5, 4)])
+def test_no_sketch_rules_out_a_trial_that_would_work_however_far_apart_the_numbers_are(unit, orders):
+    network, batches = plain.random_churn(orders, 7, 30, 120, 40 * unit, lambda rng: unit * rng.lognormvariate(0, 2))
+    twins, rng = Twins(network), random.Random(0)
+    for batch in batches:
+        weight = 10 ** rng.uniform(-orders, orders)
+        twins.apply([replace(each, priority=weight) if type(each) is Join else each for each in batch])
+    assert twins.jfsrd.controlled > 5
+
+
 def no_rerun_after_a_leave(self, case):
     self.fired.append(f"{case}_unmet" if self.phases.control_short() else f"{case}_met")
 

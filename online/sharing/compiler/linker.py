@@ -21,9 +21,11 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.environment import Environment
 from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.typed_passes import NativeLowering
 
 from online.sharing.compiler.by_reference import Reference
 from online.sharing.compiler.cache import cached
+from online.sharing.compiler.lowering import ShortLowering
 
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 _OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_rewrites": True, "forceinline": False}
@@ -114,7 +116,10 @@ class _Translator(Compiler):
     def define_pipelines(self) -> Any:
         self.state.flags.no_compile = True
         self.state.library = _Translation(self.state.func_id.func_qualname)
-        return cast(Any, super()).define_pipelines()
+        (pipeline,) = cast(Any, super()).define_pipelines()
+        pipeline.passes = [(ShortLowering if step is NativeLowering else step, name) for step, name in pipeline.passes]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _Translation(JITCodeLibrary):
