@@ -17,8 +17,8 @@ class Counts:
         self._decisions, self._recomputations = Durations(), Durations()
 
     def add(self, steps: Sequence[Step]) -> None:
-        instants, periodic = [step for step in steps if step.batch], [step for step in steps if not step.batch]
-        unusual = [event for step in instants if step.batch and step.batch.unusual for event in step.batch.events]
+        instants, periodic = [step for step in steps if step.events], [step for step in steps if not step.events]
+        unusual = [event for step in instants if step.unusual for event in step.events]
         self._sums.update(
             instants=len(instants),
             recomputations=len(periodic),

@@ -51,8 +51,8 @@ class FolderLog(Log):
         flows: list[str] = []
         rates: list[float] = []
         for step in steps:
-            time, batch, changes = step.time, step.batch, step.changes
-            record = {"event": "recompute", "time": time} if batch is None else self._instant(time, batch.events)
+            time, events, changes = step.time, step.events, step.changes
+            record = self._instant(time, events) if events else {"event": "recompute", "time": time}
             new, cleared = _split(changes) if changes.flows else _NOTHING
             record["fired"], record["set"], record["cleared"] = step.fired, new, cleared
             records.append(record)

@@ -49,7 +49,8 @@ class Meter:
         own["entries"], own["rules"] = np.cumsum(_array([*map(len, journals)], "q") // 8), np.cumsum(changes)
         times = _array([moment.time for moment in moments], "d")[own["read"]]
         own["seconds"][own["read"]] = self._advance(times)
-        self._time_failures(moments, own["seconds"])
+        if self._down or any([step.unusual for step in steps]):
+            self._time_failures(moments, own["seconds"])
         left = [join for moment in moments if isinstance(moment, Step) for join in moment.instant.left]
         tape = Tape(
             rows,
@@ -79,8 +80,8 @@ class Meter:
         for moment, seconds in zip(moments, waits.tolist(), strict=True):
             if self._down and seconds:
                 self._down_seconds.update(dict.fromkeys(self._down, seconds))
-            if isinstance(moment, Step) and moment.batch is not None:
-                self._down = moment.batch.down
+            if isinstance(moment, Step) and moment.unusual:
+                self._down = moment.unusual.down
 
 
 def _array(numbers: Sequence[float], kind: str) -> Any:

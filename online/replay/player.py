@@ -124,8 +124,8 @@ class Player:
         return recording
 
     def _report(self, recording: Recording) -> None:
-        read = recording.tape.moments[recording.tape.moments["read"]]
-        levels = (read[name] for name in ("active", "controlled", "violations", "overloads"))
+        moments = recording.tape.moments
+        levels = (moments[name][moments["read"]] for name in ("active", "controlled", "violations", "overloads"))
         self._on_readings(Readings(recording.times, np.column_stack([*levels, recording.changes])))
         self._count(recording.left)
         self._close(recording.left, recording.tape.accounts)

@@ -158,13 +158,14 @@ class Simulation:
         try:
             began = perf_counter()
             changes, batch, instant = manager.answer(map(_EVENT, rows))
-            step = Step(time, perf_counter() - began, manager.fired, changes, batch, instant)
+            seconds = perf_counter() - began
             schedule.note_instant(time, manager)
         except InputError as error:
             raise error.at(rows[error.index or 0].origin) from None
         self.events += (count := len(rows))
         rows.clear()  # a large instant needs their memory for the meter
-        self.send(step, count)
+        step = Step(time, seconds, manager.fired, changes, batch.events, batch if batch.unusual else None, instant)
+        self.send(step, count, bool(batch.joins or batch.moves))
         if schedule.due != due and schedule.due is not None:
             self.env.process(self.recomputation(schedule.due))
 
@@ -174,12 +175,12 @@ class Simulation:
             return
         began = perf_counter()
         changes = self.manager.answer_period()
-        self.send(Step(time, perf_counter() - began, self.manager.fired, changes, None, NOTHING), 1)
+        self.send(Step(time, perf_counter() - began, self.manager.fired, changes, (), None, NOTHING), 1, False)
         self.schedule.note_recomputation(self.manager)
 
-    def send(self, step: Step, events: int) -> None:
+    def send(self, step: Step, events: int, new_paths: bool) -> None:
         self.moments.append(step)
-        if self.delay and (step.changes.flows or (step.batch and (step.batch.joins or step.batch.moves))):
+        if self.delay and (step.changes.flows or new_paths):
             self.env.process(self.delivery(step))
         self.backlog += events + len(step.changes.flows) // _CHANGES_AS_ONE
         if self.backlog >= _BATCH:

@@ -3,19 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from online.model import Event
 from online.sharing.batch import Batch
 from online.sharing.flows import Changes, Instant
 
 
 @dataclass(slots=True)
 class Step:
-    """The answer to an instant or, without a `batch`, a recomputation. The manager took `seconds` over it."""
+    """The answer to an instant or, without `events`, a recomputation. The manager took `seconds` over it.
+
+    Only an `unusual` batch is kept: the others are freed while they are still in the processor's cache.
+    """
 
     time: float
     seconds: float
     fired: Sequence[str]
     changes: Changes
-    batch: Batch | None
+    events: Sequence[Event]
+    unusual: Batch | None
     instant: Instant
 
 

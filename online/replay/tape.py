@@ -37,7 +37,6 @@ SUMS = record(
     violations="i8",
     overloads="i8",
     shortfalls="i8",
-    unmet="f8",
     active_max="i8",
     measured_short="i8",
     active_seconds="f8",
@@ -91,7 +90,7 @@ def judge(table: Table, held: Held, tally: Tally) -> None:
         rules.peak = max(rules.peak, rules.now)
     totals, sums = table.totals[0], tally.sums[0]
     sums.active_max = max(sums.active_max, sums.active)
-    count, violations, overloads, unmet = 0, 0, 0, 0.0
+    count, violations, overloads = 0, 0, 0
     if not share(table) or totals.waiting or totals.capped or totals.routeless or overbooked:
         for flow in range(len(table.flows)):
             record = table.flows[flow]
@@ -105,17 +104,16 @@ def judge(table: Table, held: Held, tally: Tally) -> None:
                 violations += entry.violated
                 overloads += entry.overloaded
                 count += entry.violated | entry.overloaded
-    for entry in tally.shortfalls[:count]:
-        unmet += entry.unmet
     sums.controlled = held.rules[len(held.rules) - 1].now
-    sums.shortfalls, sums.violations, sums.overloads, sums.unmet = count, violations, overloads, unmet
+    sums.shortfalls, sums.violations, sums.overloads = count, violations, overloads
 
 
 @kernel
 def wait(table: Table, tally: Tally, seconds: float) -> None:
     """Let the state that was last judged stand for a while."""
-    sums = tally.sums[0]
+    sums, unmet = tally.sums[0], 0.0
     for entry in tally.shortfalls[: sums.shortfalls]:
+        unmet += entry.unmet
         account = tally.accounts[entry.flow]
         account.violation_seconds += entry.violated * seconds
         account.overload_seconds += entry.overloaded * seconds
@@ -124,7 +122,7 @@ def wait(table: Table, tally: Tally, seconds: float) -> None:
     sums.controlled_seconds += sums.controlled * seconds
     sums.violation_seconds += sums.violations * seconds
     sums.overload_seconds += sums.overloads * seconds
-    sums.unmet_megabits += sums.unmet * seconds
+    sums.unmet_megabits += unmet * seconds
     sums.demanded_megabits += max(table.totals[0].demand, 0.0) * seconds
     for index in range(len(table.links)):
         link, use = table.links[index], tally.links[index]
