@@ -178,7 +178,7 @@ def main(scratch):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--python", default="/usr/bin/python3", help="the interpreter that can import simgrid")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--no-parts", action="store_true", help="stop after the replays")
     options = parser.parse_args()
     folder = options.folder or default_folder(scratch)

@@ -83,6 +83,8 @@ def lifetime(
 def to_event(kind: int, flow: str, rate: float, details: Any) -> Event:
     if kind == JOIN:
         src, dst, priority, path, flow_class, _, connections = details
+        if flow_class is None and connections == 1:  # keywords make a call much slower
+            return Join(flow, src, dst, rate, priority, path)
         return Join(flow, src, dst, rate, priority, path, flow_class=flow_class, connections=connections)
     if kind == CHANGE:
         return Change(flow, rate)

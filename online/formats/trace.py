@@ -16,8 +16,6 @@ from online.model import Header, Network, Origin, Timed, limits
 
 _MANY = 1000
 """Flows from records, from which on aggregation is suggested if most are brief."""
-_new = tuple.__new__
-"""Makes a named tuple in half the time of its own constructor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,7 @@ class Trace:
     def __iter__(self) -> Iterator[Timed]:
         for time, _, _, kind, flow, demand, details, file, line in self._rows:
             header = Header(*details[5]) if kind == JOIN and details[5] else None
-            yield _new(Timed, (time, to_event(kind, flow, demand, details), file, line, header))
+            yield tuple.__new__(Timed, (time, to_event(kind, flow, demand, details), file, line, header))
 
 
 def assemble(format_name: str, rows: Iterable[Row], account: Account, network: Network | None) -> Trace:

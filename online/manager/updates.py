@@ -61,9 +61,10 @@ class Updates:
             self._call(self.algorithm.recall, memory)
 
     def _decide(self, method: Callable[..., Any], *arguments: object) -> Any:
+        if self._own_name is None:
+            return method(self._flows, *arguments)
         answer = self._call(method, self._flows, *arguments)
-        if self._own_name is not None:
-            own.refuse_overbooking(self._own_name, self._flows.live)
+        own.refuse_overbooking(self._own_name, self._flows.live)
         return answer
 
     def _call(self, method: Callable[..., Any], *arguments: object) -> Any:

@@ -18,7 +18,8 @@ class Durations:
 
     def add(self, seconds: Sequence[float]) -> None:
         self.total += sum(seconds)
-        self._bins.update(np.rint(np.log(np.add(seconds, 1e-12)) * _BINS_PER_E).tolist())
+        if seconds:
+            self._bins.update(np.rint(np.log(np.add(seconds, 1e-12)) * _BINS_PER_E).tolist())
 
     def percentile(self, percent: float) -> float | None:
         wanted = self._bins.total() * percent / 100

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from online.files import join_path
-from online.model import Change, Event, Join, Leave, LinkDown, LinkEvent, Measure, SetCapacity
+from online.model import Change, Join, Leave, LinkDown, LinkEvent, Measure, SetCapacity
 from online.model.folder import EVENT_LOG, PATHS, RULES, TIMELINE, TIMELINE_COLUMNS
 from online.replay.player import Readings
 from online.replay.step import Step
@@ -46,24 +46,18 @@ class FolderLog(Log):
         self._logger = structlog.wrap_logger(events, [_json_lines], structlog.make_filtering_bound_logger(0), dict)
 
     def steps(self, steps: Sequence[Step]) -> None:
-        records = []
+        if steps:
+            self._logger.info("steps", records=map(self._record, steps))
         stamps: list[str] = []
         flows: list[str] = []
         rates: list[float] = []
         for step in steps:
-            time, events, changes = step.time, step.events, step.changes
-            record = self._instant(time, events) if events else {"event": "recompute", "time": time}
-            new, cleared = _split(changes) if changes.flows else _NOTHING
-            record["fired"], record["set"], record["cleared"] = step.fired, new, cleared
-            records.append(record)
-            if changes.flows:
-                stamps += [repr(time + self._delay)] * len(changes.flows)
+            if (changes := step.changes).flows:
+                stamps += [repr(step.time + self._delay)] * len(changes.flows)
                 flows += changes.flows
                 rates += changes.rates
             for move in step.instant.moved:
-                self._log_paths(f"{time!r},{_quoted(move.flow)},{_quoted(join_path(move.path))}\n")
-        if records:
-            self._logger.info("steps", records=records)
+                self._log_paths(f"{step.time!r},{_quoted(move.flow)},{_quoted(join_path(move.path))}\n")
         clears = (numbers := np.fromiter(rates, np.float64, len(rates))) == NO_RULE
         quoted = map(_quoted, flows) if _NEEDS_QUOTES("".join(flows)) else flows
         actions = _ACTIONS[clears.view(np.uint8)].tolist()
@@ -74,10 +68,13 @@ class FolderLog(Log):
             counts = orjson.dumps(readings.counts, option=orjson.OPT_SERIALIZE_NUMPY)
             _write_columns(self._timeline, _numbers(readings.times), counts.decode()[2:-2].split("],["))
 
-    def _instant(self, time: float, events: Sequence[Event]) -> dict[str, Any]:
+    def _record(self, step: Step) -> dict[str, Any]:
         """Connections, measurements and links are named only by an instant that has any."""
-        record: dict[str, Any] = {"event": "instant", "time": time, "joins": {}, "changes": {}, "leaves": []}
-        for event in events:
+        if step.events:
+            record: dict[str, Any] = {"event": "instant", "time": step.time, "joins": {}, "changes": {}, "leaves": []}
+        else:
+            record = {"event": "recompute", "time": step.time}
+        for event in step.events:
             if isinstance(event, Join):
                 record["joins"][event.flow] = float(event.demand)
                 if event.connections != 1:
@@ -91,6 +88,8 @@ class FolderLog(Log):
             else:
                 record.setdefault("links", []).append(_link_record(event))
                 self._log_paths("")
+        record["fired"] = step.fired
+        record["set"], record["cleared"] = _split(step.changes) if step.changes.flows else _NOTHING
         return record
 
     def _log_paths(self, rows: str) -> None:

@@ -94,16 +94,17 @@ def judge(table: Table, held: Held, tally: Tally) -> None:
     if not share(table) or totals.waiting or totals.capped or totals.routeless or overbooked:
         for flow in range(len(table.flows)):
             record = table.flows[flow]
-            if record.placed or record.routeless:
-                rate, entry = rate_of(table, flow), tally.shortfalls[count]
-                if overbooked and record.rule > 0:
-                    rate *= squeeze(table, flow)
+            rate = rate_of(table, flow)
+            if overbooked and record.rule > 0:
+                rate *= squeeze(table, flow)
+            if rate < record.demand or record.grant < record.demand:  # neither holds for a vacant slot
+                entry = tally.shortfalls[count]
                 entry.flow, entry.unmet = flow, max(record.demand - rate, 0.0)
-                entry.violated = rate < record.grant * (1 - TOLERANCE)
-                entry.overloaded = record.grant < record.demand * (1 - TOLERANCE)
-                violations += entry.violated
-                overloads += entry.overloaded
-                count += entry.violated | entry.overloaded
+                entry.violated = violated = rate < record.grant * (1 - TOLERANCE)
+                entry.overloaded = overloaded = record.grant < record.demand * (1 - TOLERANCE)
+                violations += violated
+                overloads += overloaded
+                count += violated | overloaded
     sums.controlled = held.rules[len(held.rules) - 1].now
     sums.shortfalls, sums.violations, sums.overloads = count, violations, overloads
 

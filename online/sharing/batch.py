@@ -20,7 +20,7 @@ from online.model.limits import MAX_CONCURRENT_FLOWS
 from online.sharing.routes import Down, Route, Routes
 
 _VERBS = {Leave: "leaves", Change: "changes its demand", Measure: "is measured"}
-_LATER = Leave | Change | Measure
+_LATER = Leave, Change, Measure
 
 
 class Arrival(NamedTuple):
@@ -81,7 +81,7 @@ class Checker:
                 f"flow {flow!r} would exceed the limit of {MAX_CONCURRENT_FLOWS:,} flows at once. Aggregate the flows."
             )
         try:
-            return Arrival(join, join.demand, self.routes.of(join, batch.down))
+            return tuple.__new__(Arrival, (join, join.demand, self.routes.of(join, batch.down)))
         except InputError as error:
             raise InputError(f"flow {flow!r}: {error.problem}") from None
 

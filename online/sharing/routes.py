@@ -62,10 +62,10 @@ class Routes:
                 return self._route(nodes, links, False)
         elif path and (path[0], path[-1]) == (src, dst) and len(path) == len(set(path)) > 1:
             try:
-                return Route(path, b"".join(map(self._hops.__getitem__, pairwise(path))))
+                return tuple.__new__(Route, (path, b"".join(map(self._hops.__getitem__, pairwise(path))), False))
             except KeyError:
                 pass  # it names nodes by label, or is wrong
         return self.along(self._network.route(src, dst, path, flow=flow))
 
     def _route(self, nodes: tuple[str, ...], links: list[int], detour: bool) -> Route:
-        return Route(nodes, b"".join(map(self._packed.__getitem__, links)), detour)
+        return tuple.__new__(Route, (nodes, b"".join(map(self._packed.__getitem__, links)), detour))
