@@ -49,7 +49,7 @@ class Meter:
         own["entries"], own["rules"] = np.cumsum(_array([*map(len, journals)], "q") // 8), np.cumsum(changes)
         times = _array([moment.time for moment in moments], "d")[own["read"]]
         own["seconds"][own["read"]] = self._advance(times)
-        if self._down or any([step.unusual for step in steps]):
+        if self._down or any(step.unusual for step in steps):
             self._time_failures(moments, own["seconds"])
         left = [join for moment in moments if isinstance(moment, Step) for join in moment.instant.left]
         tape = Tape(
