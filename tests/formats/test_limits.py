@@ -91,6 +91,7 @@ def small_buffers(monkeypatch):
     for name, value in {"RUN": 300, "FAN_IN": 3, "IN_MEMORY": 1000}.items():
         monkeypatch.setattr(spool, name, value)
     monkeypatch.setattr(source, "BLOCK", 10_000)
+    monkeypatch.setattr("online.formats.event_columns._UNSPOOLED", 1000)
 
 
 @pytest.mark.parametrize("size", [0, 1, 300, 301, 5000])
