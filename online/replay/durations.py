@@ -18,8 +18,7 @@ class Durations:
 
     def add(self, seconds: Sequence[float]) -> None:
         self.total += sum(seconds)
-        if seconds:
-            self._bins.update(np.rint(np.log(np.add(seconds, 1e-12)) * _BINS_PER_E).tolist())
+        self._bins.update(np.rint(np.log(np.add(seconds, 1e-12)) * _BINS_PER_E).tolist())
 
     def percentile(self, percent: float) -> float | None:
         wanted = self._bins.total() * percent / 100
